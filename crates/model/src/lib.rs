@@ -1,0 +1,24 @@
+//! Values, quality, time, result codes, conversions and filter patterns. No I/O.
+//!
+//! This crate is internal to tagwire: its API may change in any release.
+
+mod access;
+mod code;
+mod convert;
+mod decimal;
+mod pattern;
+mod quality;
+mod sample;
+mod time;
+mod value;
+mod var_type;
+
+pub use access::{Access, Role, Secret};
+pub use code::Hresult;
+pub use decimal::Decimal;
+pub use pattern::{Pattern, PatternError};
+pub use quality::Quality;
+pub use sample::Sample;
+pub use time::{OleDate, Timestamp};
+pub use value::{Array, Bound, Text, Value};
+pub use var_type::VarType;
