@@ -1,0 +1,1 @@
+"""Clients, callback sinks and a server launcher that share no code with tagwire."""

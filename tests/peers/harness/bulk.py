@@ -1,0 +1,41 @@
+"""AddItems and Read packed with `struct`, for counts at which impacket's NDR takes minutes."""
+
+from struct import iter_unpack, pack, unpack_from
+
+from .codes import DEVICE, GOOD
+from .variant import R8
+
+
+def _text(text):
+    data = (text + "\0").encode("utf-16le")
+    return pack("<III", len(data) // 2, 0, len(data) // 2) + data + bytes(-len(data) % 4)
+
+
+def _split(reply, count, size):
+    """Checks that all went well; gives the fixed-size records and what follows them."""
+    errors = len(reply) - 4 * count - 12
+    assert unpack_from("<I", reply, 4) == unpack_from("<I", reply, errors + 4) == (count,)
+    assert not any(reply[errors + 8 :]), "an item or the call failed"
+    return reply[8 : 8 + size * count], reply[8 + size * count : errors]
+
+
+def add(group, ids):
+    """Adds inactive items with the client handles 0, 1, 2 and so on."""
+    stub = [pack("<II", len(ids), len(ids))]
+    stub += (pack("<6IHH", 8 * n + 4, 8 * n + 8, 0, n, 0, 0, 0, 0) for n in range(len(ids)))
+    stub += (_text("") + _text(item) for item in ids)
+    records, rest = _split(group.items.raw(3, b"".join(stub)), len(ids), 20)
+    assert not rest
+    return [handle for (handle,) in iter_unpack("<I16x", records)]
+
+
+def read(group, handles):
+    """Reads good float64 items; gives their client handles and their values."""
+    count = len(handles)
+    reply = group.sync.raw(3, pack(f"<HxxII{count}I", DEVICE, count, count, *handles))
+    records, rest = _split(reply, count, 20)
+    clients, qualities = zip(*iter_unpack("<I8xH6x", records), strict=True)
+    forms = list(iter_unpack("<I4xH6xI4xd", rest[len(records) % 8 :]))
+    assert set(qualities) == {GOOD}
+    assert {form[:3] for form in forms} == {(4, R8, R8)}
+    return list(clients), [form[3] for form in forms]
