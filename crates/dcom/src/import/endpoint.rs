@@ -1,0 +1,199 @@
+//! One port of a peer: its connections, and whether they log in.
+
+use std::fmt;
+use std::net::{IpAddr, SocketAddr};
+use std::sync::{Arc, OnceLock};
+
+use parking_lot::Mutex;
+use tagwire_model::Hresult;
+use tokio::net::{TcpSocket, TcpStream};
+use tokio::sync::Semaphore;
+use tokio::time::timeout;
+use tracing::{debug, warn};
+
+use super::Route;
+use crate::auth::{Level, Provider};
+use crate::com::{Bindings, RESOLVER_PORT, split_port};
+use crate::rpc::{Connection, Security};
+use crate::{Error, Guid};
+
+/// Calls to one process at once. Each needs a connection of its own.
+const MAX_CONNECTIONS: usize = 32;
+
+/// The ways in which peers show that they did not take a login.
+const LOGIN_FAILURES: [Hresult; 5] = [
+    Hresult::E_ACCESSDENIED,
+    Hresult::RPC_S_SEC_PKG_ERROR,
+    Hresult::RPC_S_PROTOCOL_ERROR,
+    Hresult::RPC_S_CALL_FAILED,
+    Hresult::RPC_X_BAD_STUB_DATA,
+];
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Purpose {
+    /// Carries no data, is seldom called, and may always go without a login.
+    Resolver,
+    Objects,
+}
+
+pub(super) struct Call {
+    pub interface: Guid,
+    pub opnum: u16,
+    pub object: Option<Guid>,
+    pub stub: Vec<u8>,
+}
+
+pub(super) struct Endpoint {
+    route: Arc<Route>,
+    purpose: Purpose,
+    /// `None` is the peer's own address.
+    host: Option<String>,
+    port: u16,
+    /// `None` if the peer offers no login that we have.
+    security: Option<Security>,
+    /// Whether calls log in. Decided by the first that succeeds, and never weakened afterwards.
+    logs_in: OnceLock<bool>,
+    idle: Mutex<Vec<Connection>>,
+    slots: Semaphore,
+}
+
+impl Endpoint {
+    /// Takes only the port from `bindings`, unless they name a host that the route allows. This
+    /// keeps a client from aiming the server at others, and works behind NAT and without DNS.
+    pub fn new(
+        route: &Arc<Route>,
+        purpose: Purpose,
+        bindings: &Bindings,
+        hint: Level,
+    ) -> Result<Self, Error> {
+        let addresses = || bindings.addresses.iter().map(|address| split_port(address));
+        let is_peer = |host: &str| host.parse::<IpAddr>().is_ok_and(|ip| ip == route.peer.ip());
+        let is_allowed =
+            |host: &str| route.other_hosts.iter().any(|other| other.eq_ignore_ascii_case(host));
+        let chosen = addresses()
+            .find(|(host, _)| is_peer(host) || is_allowed(host))
+            .or_else(|| addresses().next());
+        let (host, port) = match chosen {
+            Some((host, Some(port))) => (host, port),
+            Some((host, None)) if purpose == Purpose::Resolver => (host, RESOLVER_PORT),
+            _ => {
+                let problem = format!("the peer names no TCP port, only {:?}", bindings.addresses);
+                return Err(Error::new(Hresult::RPC_S_SERVER_UNAVAILABLE, problem));
+            }
+        };
+        let offered =
+            [Provider::Ntlm, Provider::Spnego].into_iter().find(|p| bindings.providers.contains(p));
+        let level = match route.level.max(hint) {
+            Level::Call | Level::Packet => Level::Integrity,
+            level => level,
+        };
+        let insists = route.login_required && purpose == Purpose::Objects;
+        let provider = offered.or(insists.then_some(Provider::Ntlm));
+        Ok(Self {
+            route: route.clone(),
+            purpose,
+            host: (is_allowed(host) && !is_peer(host)).then(|| host.to_owned()),
+            port,
+            security: provider.map(|provider| Security {
+                credentials: route.credentials.clone(),
+                provider,
+                level,
+            }),
+            logs_in: if insists { true.into() } else { OnceLock::new() },
+            idle: Mutex::default(),
+            slots: Semaphore::new(MAX_CONNECTIONS),
+        })
+    }
+
+    /// Makes a call within the route's time limit. The first call may be made twice, with and
+    /// without a login, so it must be one that does no harm when repeated.
+    pub async fn call(&self, call: Call) -> Result<Vec<u8>, Error> {
+        let limit = self.route.timeout;
+        let attempt = async {
+            let _slot = self.slots.acquire().await;
+            match self.logs_in.get() {
+                Some(logs_in) => self.exchange(&call, *logs_in).await,
+                None => self.first_call(&call).await,
+            }
+        };
+        let late =
+            |_| Err(Error::new(Hresult::RPC_E_TIMEOUT, format!("no answer within {limit:?}")));
+        timeout(limit, attempt).await.unwrap_or_else(late).map_err(|error| error.during(self))
+    }
+
+    async fn first_call(&self, call: &Call) -> Result<Vec<u8>, Error> {
+        let mut reason = "it offers no NTLM".to_owned();
+        if self.security.is_some() {
+            // A resolver that ignores the handshake must leave time for the second try.
+            let patience =
+                self.route.timeout / if self.purpose == Purpose::Resolver { 2 } else { 1 };
+            reason = match timeout(patience, self.exchange(call, true)).await {
+                Ok(Ok(response)) => return Ok(response),
+                Ok(Err(error)) if !LOGIN_FAILURES.contains(&error.code) => return Err(error),
+                Ok(Err(error)) => {
+                    format!("the login as {:?} failed: {error}", self.route.credentials)
+                }
+                Err(_) => "it does not answer a login".into(),
+            };
+        }
+        let response = self.exchange(call, false).await;
+        let response =
+            response.map_err(|error| error.during(format_args!("{reason}; then with no login")))?;
+        match self.purpose {
+            Purpose::Resolver => debug!("the resolver at {self} is called with no login: {reason}"),
+            Purpose::Objects => warn!(
+                "calling back {self} without a login, so values travel unprotected: {reason}. \
+                 Create the account there, set callback_user, or forbid this with callback_auth"
+            ),
+        }
+        Ok(response)
+    }
+
+    async fn exchange(&self, call: &Call, log_in: bool) -> Result<Vec<u8>, Error> {
+        let pooled = std::iter::from_fn(|| self.idle.lock().pop()).find(Connection::is_usable);
+        let mut connection = match pooled {
+            Some(connection) => connection,
+            None => {
+                Connection::open(
+                    self.dial().await?,
+                    call.interface,
+                    self.security.as_ref().filter(|_| log_in),
+                )
+                .await?
+            }
+        };
+        let response = connection
+            .call(call.interface, call.opnum, call.object, &call.stub, self.route.max_message)
+            .await?;
+        if *self.logs_in.get_or_init(|| log_in) == log_in && self.purpose == Purpose::Objects {
+            self.idle.lock().push(connection);
+        }
+        Ok(response)
+    }
+
+    async fn dial(&self) -> Result<TcpStream, Error> {
+        let connect = async {
+            if let Some(host) = &self.host {
+                return TcpStream::connect((host.as_str(), self.port)).await;
+            }
+            let (mut from, mut to) = (self.route.local, self.route.peer);
+            from.set_port(0);
+            to.set_port(self.port);
+            let socket = if to.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+            socket.bind(from)?;
+            socket.connect(to).await
+        };
+        connect.await.map_err(|error| {
+            Error::new(Hresult::RPC_S_SERVER_UNAVAILABLE, format!("cannot connect: {error}"))
+        })
+    }
+}
+
+impl fmt::Display for Endpoint {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.host {
+            Some(host) => write!(f, "{host}:{}", self.port),
+            None => write!(f, "{}", SocketAddr::new(self.route.peer.ip(), self.port)),
+        }
+    }
+}

@@ -1,0 +1,164 @@
+//! Remote objects and their interfaces.
+
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use tagwire_model::Hresult;
+use tokio::sync::OnceCell;
+use tokio::time::timeout;
+use tracing::debug;
+
+use super::remote::{Remote, Remotes};
+use super::{Pending, Route};
+use crate::com::objref::{self, ObjRef, StdObjRef};
+use crate::com::plumbing::{IRemUnknown, References};
+use crate::com::{Interface, Method};
+use crate::export::Lease;
+use crate::{Error, Guid, Reply, random};
+
+/// A reference that came in a call. Nothing is dialled until it is queried.
+pub(crate) struct Imported {
+    objref: Vec<u8>,
+    route: Arc<Route>,
+    remotes: Arc<Remotes>,
+    /// That of the call that brought it, so that a caller who is waiting lets our query in.
+    causality: Guid,
+    lease: Option<Arc<Lease>>,
+    object: OnceCell<Arc<RemoteObject>>,
+}
+
+impl Imported {
+    /// Each call that the object answers renews `lease`.
+    pub fn new(
+        objref: Vec<u8>,
+        route: Route,
+        remotes: Arc<Remotes>,
+        causality: Guid,
+        lease: Option<Arc<Lease>>,
+    ) -> Self {
+        Self { objref, route: Arc::new(route), remotes, causality, lease, object: OnceCell::new() }
+    }
+
+    /// For passing on: the receiver has to get references of its own.
+    pub fn objref_without_references(&self) -> Vec<u8> {
+        let mut objref = self.objref.clone();
+        objref.get_mut(objref::REFERENCES).into_iter().for_each(|count| count.fill(0));
+        objref
+    }
+
+    pub async fn query(&self, iid: Guid) -> Result<Proxy, Error> {
+        let limit = self.route.timeout;
+        let late = |_| {
+            Err(Error::new(
+                Hresult::RPC_E_TIMEOUT,
+                format!("{} gave no answer within {limit:?}", self.route.peer.ip()),
+            ))
+        };
+        // A little longer than each step's own limit, whose error names the port.
+        let query = async {
+            self.object.get_or_try_init(|| self.connect()).await?.query(iid, self.causality).await
+        };
+        timeout(limit + limit / 100, query).await.unwrap_or_else(late)
+    }
+
+    async fn connect(&self) -> Result<Arc<RemoteObject>, Error> {
+        let ObjRef { std, resolver, .. } = ObjRef::decode(&self.objref)?;
+        let remote = self.remotes.get(&self.route, std.oxid, &resolver).await?;
+        let pinged = std.flags & objref::NO_PING == 0;
+        if pinged {
+            remote.pinger.hold(std.oid);
+        }
+        let references = Mutex::new(vec![held(&std)]);
+        Ok(Arc::new(RemoteObject {
+            remote,
+            oid: std.oid,
+            pinged,
+            first: std.ipid,
+            references,
+            lease: self.lease.clone(),
+        }))
+    }
+}
+
+fn held(std: &StdObjRef) -> References {
+    References { ipid: std.ipid, public: std.references, private: 0 }
+}
+
+/// Dropping it releases every reference that it holds.
+struct RemoteObject {
+    remote: Arc<Remote>,
+    oid: u64,
+    pinged: bool,
+    /// The interface that came in the OBJREF.
+    first: Guid,
+    references: Mutex<Vec<References>>,
+    lease: Option<Arc<Lease>>,
+}
+
+impl RemoteObject {
+    /// Uses IRemUnknown rather than IRemUnknown2, which j-Interop's objects refuse.
+    async fn query(self: &Arc<Self>, iid: Guid, causality: Guid) -> Result<Proxy, Error> {
+        let (remote, input) = (&self.remote, (self.first, 1, vec![iid]));
+        let reply = remote
+            .call::<dyn IRemUnknown, 3>(
+                <dyn IRemUnknown>::IID,
+                remote.rem_unknown,
+                causality,
+                input,
+            )
+            .await?;
+        let result =
+            reply.out.and_then(|mut results| results.pop()).ok_or(Hresult::E_NOINTERFACE)?;
+        if result.code.failed() {
+            return Err(Error::new(result.code, format!("the object has no interface {iid}")));
+        }
+        self.references.lock().push(held(&result.std));
+        Ok(Proxy { object: self.clone(), iid, ipid: result.std.ipid })
+    }
+}
+
+impl Drop for RemoteObject {
+    fn drop(&mut self) {
+        if self.pinged {
+            self.remote.pinger.let_go(self.oid);
+        }
+        let (remote, mut references) =
+            (self.remote.clone(), std::mem::take(self.references.get_mut()));
+        references.retain(|references| references.public > 0);
+        // With no runtime left, the peer frees the object when the pings stop.
+        if let (Ok(runtime), false) = (tokio::runtime::Handle::try_current(), references.is_empty())
+        {
+            runtime.spawn(async move {
+                let call = remote.call::<dyn IRemUnknown, 5>(
+                    <dyn IRemUnknown>::IID,
+                    remote.rem_unknown,
+                    random::guid(),
+                    references,
+                );
+                if let Err(error) = call.await {
+                    debug!("an object could not be released: {error}");
+                }
+            });
+        }
+    }
+}
+
+/// One interface of a remote object. It implements every trait that `interface!` declares.
+pub struct Proxy {
+    object: Arc<RemoteObject>,
+    iid: Guid,
+    ipid: Guid,
+}
+
+impl Proxy {
+    /// Calls a method, once: it is never repeated, whatever happens to the connection.
+    pub fn call<I: Method<OPNUM> + ?Sized, const OPNUM: u16>(
+        &self,
+        input: I::In,
+    ) -> Pending<'_, Reply<I::Out>> {
+        let call = self.object.remote.call::<I, OPNUM>(self.iid, self.ipid, random::guid(), input);
+        Box::pin(async move {
+            call.await.inspect(|_| self.object.lease.iter().for_each(|lease| lease.renew()))
+        })
+    }
+}

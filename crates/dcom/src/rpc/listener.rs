@@ -1,0 +1,125 @@
+//! Accepts connections, and moves their packets to and from a service.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tagwire_model::Hresult;
+use tokio::net::{TcpListener, TcpStream};
+use tokio::task::JoinSet;
+use tokio::time::{sleep, timeout};
+use tracing::{debug, warn};
+
+use super::association::{Association, Event};
+use super::frames::{Frames, broken};
+use super::{Request, Settings};
+use crate::Error;
+
+/// How long a peer may take over one packet or batch, in either direction.
+const STALL_LIMIT: Duration = Duration::from_secs(60);
+/// For a connection with no login, or in the middle of a message. Longer than the ping period.
+const IDLE_LIMIT: Duration = Duration::from_secs(180);
+
+/// What a listener serves.
+pub(crate) trait Service: Send + Sync + 'static {
+    fn settings(&self) -> &Settings;
+
+    /// Runs a call and gives its response. An error is sent as a fault, and means that nothing was done.
+    fn call(
+        self: &Arc<Self>,
+        request: Request,
+    ) -> impl Future<Output = Result<Vec<u8>, Error>> + Send;
+}
+
+/// Serves until dropped, which also closes every connection.
+pub(crate) async fn listen(listener: TcpListener, service: Arc<impl Service>) {
+    let mut connections = JoinSet::new();
+    let limit = service.settings().max_connections;
+    loop {
+        let accepted = tokio::select! {
+            biased;
+            Some(_) = connections.join_next() => continue,
+            accepted = listener.accept() => accepted,
+        };
+        match accepted {
+            Ok((_, peer)) if connections.len() >= limit => {
+                warn!(%peer, "connection refused: the limit of {limit} connections is reached (max_connections)");
+            }
+            Ok((stream, peer)) => {
+                let (service, peer) = (service.clone(), canonical(peer));
+                connections.spawn(async move {
+                    match converse(stream, peer, &service).await {
+                        Err(error) if error.code == Hresult::RPC_S_CALL_FAILED => {
+                            debug!(%peer, "{error}")
+                        }
+                        Err(error) => warn!(%peer, "connection closed: {error}"),
+                        Ok(()) => {}
+                    }
+                });
+            }
+            Err(error) => {
+                warn!("cannot accept a connection: {error}");
+                // Most likely out of descriptors, which retrying at once would not mend.
+                sleep(Duration::from_millis(500)).await;
+            }
+        }
+    }
+}
+
+/// An IPv4 client of an IPv6 listener, as the IPv4 address that it knows itself by.
+fn canonical(mut address: SocketAddr) -> SocketAddr {
+    address.set_ip(address.ip().to_canonical());
+    address
+}
+
+async fn promptly<T>(step: impl Future<Output = Result<T, Error>>) -> Result<T, Error> {
+    let stalled =
+        |_| Error::new(Hresult::RPC_E_TIMEOUT, format!("the peer stalled for {STALL_LIMIT:?}"));
+    timeout(STALL_LIMIT, step).await.map_err(stalled)?
+}
+
+/// Calls on one connection run one after another; clients open more connections for more.
+async fn converse(
+    stream: TcpStream,
+    peer: SocketAddr,
+    service: &Arc<impl Service>,
+) -> Result<(), Error> {
+    let local = canonical(stream.local_addr().map_err(broken)?);
+    let mut association = Association::new(service.settings(), peer, local);
+    let mut frames = Frames::new(stream)?;
+    let mut out = Vec::new();
+    loop {
+        let patience = if association.may_idle() { Duration::MAX } else { IDLE_LIMIT };
+        if !timeout(patience, frames.arriving()).await.unwrap_or(Ok(false))? {
+            return Ok(());
+        }
+        out.clear();
+        let event = association.receive(promptly(frames.next()).await?, &mut out);
+        let refusal = match event {
+            Ok(Event::Nothing) => None,
+            Ok(Event::Refused(error)) => Some(error),
+            Ok(Event::Call(request, reply_to)) => match service.call(request).await {
+                Ok(stub) => {
+                    let (mut message, mut protection) = association.respond(&reply_to, &stub);
+                    while message.next_batch(&mut out, protection.as_deref_mut()) {
+                        promptly(frames.send(&out)).await?;
+                    }
+                    None
+                }
+                Err(error) => {
+                    reply_to.fault(error.code, &mut out);
+                    Some(error)
+                }
+            },
+            Err(error) => {
+                // The reason matters more than whether the peer stayed to hear it.
+                let _ = promptly(frames.send(&out)).await;
+                return Err(error);
+            }
+        };
+        if let Some(error) = refusal {
+            warn!(%peer, "call refused: {error}");
+        }
+        promptly(frames.send(&out)).await?;
+    }
+}
