@@ -1,1 +1,27 @@
-//! x
+//! Between drivers and fronts: the address space, the shelf and its cache, subscriptions and jobs.
+//! It knows no protocol.
+//!
+//! This crate is internal to tagwire: its API may change in any release.
+
+mod driver;
+mod engine;
+mod item;
+mod properties;
+mod read;
+mod scan;
+mod shelf;
+mod space;
+mod subscription;
+mod ticker;
+mod users;
+mod write;
+
+pub use driver::{Driver, Source, Tag, TagIndex};
+pub use engine::{DEFAULT_JOB_TIMEOUT, Engine};
+pub use item::{Eu, Item, ItemInfo};
+pub use properties::Property;
+pub use space::{AddressSpace, BranchId, Filter, Listing, SpaceError, check_id};
+pub use subscription::{Handle, Member, Rate, Subscription};
+pub use ticker::Ticker;
+pub use users::{Actor, User};
+pub use write::{WriteJob, WriteTicket};

@@ -78,7 +78,7 @@ codes! {
     OPC_E_INVALID_PID = 0xC004_0203, "the item has no such property";
 
     TAGWIRE_E_OUTCOME_UNKNOWN = 0xC004_8001, "the write was started but not confirmed; it may have happened, and is not repeated";
-    TAGWIRE_E_NOT_WRITTEN = 0xC004_8002, "the write was not sent, because the source was too busy";
+    TAGWIRE_E_NOT_WRITTEN = 0xC004_8002, "the write was not sent: it was called off, or its source was too busy";
 }
 
 impl Hresult {

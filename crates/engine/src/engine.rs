@@ -1,0 +1,74 @@
+//! The engine's parts, joined.
+
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::FutureExt;
+use parking_lot::Mutex;
+use tokio::time::{Instant, timeout_at};
+
+use crate::shelf::Shelf;
+use crate::write::WriteQueue;
+use crate::{AddressSpace, scan};
+
+/// How long a read or a write may take, unless configured.
+pub const DEFAULT_JOB_TIMEOUT: Duration = Duration::from_secs(40);
+
+/// Gets values from drivers to whoever wants them, and writes back.
+pub struct Engine {
+    pub(crate) space: AddressSpace,
+    pub(crate) shelf: Mutex<Shelf>,
+    /// One for each source.
+    pub(crate) write_queues: Vec<WriteQueue>,
+    pub(crate) job_timeout: Duration,
+}
+
+impl Engine {
+    /// Starts the engine on the current runtime. Nothing is read until someone asks.
+    pub fn start(space: AddressSpace, job_timeout: Duration) -> Arc<Self> {
+        let sources = space.sources.len();
+        Arc::new_cyclic(|engine| Self {
+            space,
+            shelf: Mutex::new(Shelf::new(sources)),
+            write_queues: (0..sources)
+                .map(|source| WriteQueue::start(engine.clone(), source))
+                .collect(),
+            job_timeout,
+        })
+    }
+
+    /// The address space.
+    pub fn space(&self) -> &AddressSpace {
+        &self.space
+    }
+
+    /// How many items are being kept up to date.
+    pub fn shelved(&self) -> usize {
+        self.shelf.lock().len()
+    }
+
+    /// Changes what is on the shelf, and starts the scans that the change calls for.
+    pub(crate) fn change_shelf<T>(self: &Arc<Self>, change: impl FnOnce(&mut Shelf) -> T) -> T {
+        let (result, scans) = {
+            let mut shelf = self.shelf.lock();
+            (change(&mut shelf), shelf.take_new_scans())
+        };
+        scans.into_iter().for_each(|new| scan::start(self, new));
+        result
+    }
+}
+
+/// A driver's `expected` results, or why there are none. Whatever a driver does, its items must
+/// not be left standing as good.
+pub(crate) async fn ask_driver<T>(
+    call: impl Future<Output = Vec<T>>,
+    expected: usize,
+    deadline: Instant,
+) -> Result<Vec<T>, &'static str> {
+    match timeout_at(deadline, AssertUnwindSafe(call).catch_unwind()).await {
+        Ok(Ok(results)) if results.len() == expected => Ok(results),
+        Ok(_) => Err("its driver failed"),
+        Err(_) => Err("it did not answer within the job timeout"),
+    }
+}

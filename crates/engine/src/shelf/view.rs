@@ -1,0 +1,85 @@
+//! The shelf's side of a subscription: which of its members have changed.
+
+use std::time::Duration;
+
+use tokio::sync::watch;
+use tokio::time::Instant;
+
+use crate::Rate;
+
+/// How long callbacks and cache reads wait for the first samples of new items, so that a source
+/// that answers promptly never shows as bad.
+const FIRST_SAMPLE_GRACE: Duration = Duration::from_millis(250);
+
+/// What a subscription can wait on without locking the shelf.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Status {
+    pub rate: Rate,
+    pub changed: bool,
+    /// First samples are on their way, and worth waiting for until then.
+    pub settling_until: Option<Instant>,
+}
+
+pub(super) struct View {
+    status: watch::Sender<Status>,
+    rate: Rate,
+    marked: Vec<u32>,
+    /// By member: whether it is in `marked`. So the list never outgrows the subscription.
+    is_marked: Vec<bool>,
+    waiting: usize,
+}
+
+impl View {
+    pub fn new(rate: Rate) -> (Self, watch::Receiver<Status>) {
+        let (status, receiver) =
+            watch::channel(Status { rate, changed: false, settling_until: None });
+        (Self { status, rate, marked: Vec::new(), is_marked: Vec::new(), waiting: 0 }, receiver)
+    }
+
+    pub fn rate(&self) -> Rate {
+        self.rate
+    }
+
+    pub fn set_rate(&mut self, rate: Rate) {
+        self.rate = rate;
+        self.status.send_modify(|status| status.rate = rate);
+    }
+
+    #[inline]
+    pub fn mark(&mut self, member: u32) {
+        let index = member as usize;
+        if index >= self.is_marked.len() {
+            self.is_marked.resize(index + 1, false);
+        }
+        if !std::mem::replace(&mut self.is_marked[index], true) {
+            if self.marked.is_empty() {
+                self.status.send_modify(|status| status.changed = true);
+            }
+            self.marked.push(member);
+        }
+    }
+
+    pub fn take_marked(&mut self) -> Vec<u32> {
+        self.marked.iter().for_each(|member| self.is_marked[*member as usize] = false);
+        self.status.send_modify(|status| status.changed = false);
+        let room = Vec::with_capacity(self.marked.len());
+        std::mem::replace(&mut self.marked, room)
+    }
+
+    pub fn wait_for_one_more(&mut self) {
+        self.waiting += 1;
+        // Only the first starts the clock, so a silent source holds up the others once.
+        if self.waiting == 1 {
+            self.status.send_modify(|status| {
+                status.settling_until = Some(Instant::now() + FIRST_SAMPLE_GRACE)
+            });
+        }
+    }
+
+    pub fn wait_for_one_less(&mut self) {
+        self.waiting -= 1;
+        if self.waiting == 0 {
+            self.status.send_modify(|status| status.settling_until = None);
+        }
+    }
+}

@@ -1,0 +1,356 @@
+//! A set of items that one client wants at one rate, and what it was last told of them.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::time::Duration;
+
+use slab::Slab;
+use tagwire_model::{Hresult, Quality, Sample, Timestamp, Value, VarType};
+
+use crate::shelf::{Shelf, SlotKey};
+use crate::{Engine, Eu, Item, Ticker};
+
+/// An update rate that the engine supports: a multiple of 10 ms.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Rate(u32);
+
+impl Rate {
+    /// The shortest period, and the step between periods.
+    pub const FASTEST: Self = Self(10);
+
+    /// The supported rate for a request, rounded up.
+    pub fn at_least(ms: u32) -> Self {
+        let step = Self::FASTEST.0;
+        Self(ms.max(1).checked_next_multiple_of(step).unwrap_or(u32::MAX - u32::MAX % step))
+    }
+
+    /// The period in milliseconds.
+    pub fn ms(self) -> u32 {
+        self.0
+    }
+
+    pub(crate) fn period(self) -> Duration {
+        Duration::from_millis(self.0.into())
+    }
+}
+
+/// Names a member. It is never 0, and is positive as a signed number.
+pub type Handle = u32;
+
+/// The low bits of a handle are the member's place. The rest differ from one addition to the next,
+/// so that a stale handle, or another group's, is very unlikely to reach an item.
+const PLACE_BITS: u32 = 22;
+const PLACES: u32 = 1 << PLACE_BITS;
+static ADDITIONS: AtomicU32 = AtomicU32::new(0);
+
+/// An item in a subscription.
+#[derive(Clone, Debug)]
+pub struct Member {
+    /// The item.
+    pub item: Item,
+    /// Whether it is kept up to date while the subscription is active.
+    pub active: bool,
+    /// The client's name for it.
+    pub client_handle: u32,
+    /// The type in which to deliver it; `EMPTY` for its own.
+    pub requested_type: VarType,
+}
+
+struct Entry {
+    member: Member,
+    handle: Handle,
+    /// Set while both it and the subscription are active.
+    slot: Option<SlotKey>,
+    /// In the item's own type.
+    last_sent: Option<Sample>,
+}
+
+impl Entry {
+    fn watch_if(&mut self, wanted: bool, shelf: &mut Shelf, view: usize, place: usize) {
+        match self.slot {
+            None if wanted => {
+                (self.slot, self.last_sent) =
+                    (Some(shelf.watch(&self.member.item, view, place)), None)
+            }
+            Some(slot) if !wanted => {
+                shelf.unwatch(slot, view, place);
+                self.slot = None;
+            }
+            _ => {}
+        }
+    }
+
+    #[inline]
+    fn is_change(&self, sample: &Sample, deadband: f32) -> bool {
+        let Some(last) = &self.last_sent else { return true };
+        if last.quality != sample.quality || last.error != sample.error {
+            return true;
+        }
+        match (deadband > 0.0).then(|| &self.member.item.info().eu) {
+            Some(Eu::Analog { low, high }) if low != high => !within(
+                &last.value,
+                &sample.value,
+                f64::from(deadband) * (high - low).abs() / 100.0,
+            ),
+            _ => !last.value.same_as(&sample.value),
+        }
+    }
+
+    #[inline]
+    fn send(&mut self, sample: &Sample, deliver: &mut impl FnMut(u32, Sample)) {
+        self.last_sent = Some(sample.clone());
+        deliver(self.member.client_handle, sample.clone().converted(self.member.requested_type));
+    }
+}
+
+fn within(last: &Value, new: &Value, band: f64) -> bool {
+    match (last, new) {
+        (Value::Array(last), Value::Array(new)) => last.matches(new, |a, b| within(a, b, band)),
+        _ => {
+            last.same_as(new)
+                || last.as_f64().zip(new.as_f64()).is_some_and(|(a, b)| (a - b).abs() <= band)
+        }
+    }
+}
+
+/// Its items stay on the shelf while they are active, and leave when it is dropped.
+pub struct Subscription {
+    engine: Arc<Engine>,
+    view: usize,
+    ticker: Ticker,
+    entries: Slab<Entry>,
+    rate: Rate,
+    active: bool,
+    deadband: f32,
+}
+
+impl Subscription {
+    /// The most members that one subscription can have.
+    pub const MAX_MEMBERS: usize = PLACES as usize;
+
+    /// An empty subscription with no deadband.
+    pub fn new(engine: &Arc<Engine>, rate: Rate, active: bool) -> Self {
+        let (view, status) = engine.shelf.lock().open_view(rate);
+        Self {
+            engine: engine.clone(),
+            view,
+            ticker: Ticker::new(status),
+            entries: Slab::new(),
+            rate,
+            active,
+            deadband: 0.0,
+        }
+    }
+
+    /// Says when to call [`take_changes`](Self::take_changes).
+    pub fn ticker(&self) -> Ticker {
+        self.ticker.clone()
+    }
+
+    /// How often changes are reported, at most.
+    pub fn rate(&self) -> Rate {
+        self.rate
+    }
+
+    /// Changes the rate.
+    pub fn set_rate(&mut self, rate: Rate) {
+        self.rate = rate;
+        let slots = self.entries.iter().filter_map(|(_, entry)| entry.slot);
+        self.engine.change_shelf(|shelf| shelf.set_rate(self.view, rate, slots));
+    }
+
+    /// Whether its active members are kept up to date.
+    pub fn is_active(&self) -> bool {
+        self.active
+    }
+
+    /// Starts or stops it. Members keep their own flags.
+    pub fn set_active(&mut self, active: bool) {
+        self.active = active;
+        self.engine.change_shelf(|shelf| {
+            for (place, entry) in &mut self.entries {
+                entry.watch_if(active && entry.member.active, shelf, self.view, place);
+            }
+        });
+    }
+
+    /// In percent of an analog item's range.
+    pub fn deadband(&self) -> f32 {
+        self.deadband
+    }
+
+    /// Changes the deadband. What the old one held back is looked at again.
+    pub fn set_deadband(&mut self, percent: f32) {
+        self.deadband = percent;
+        let mut shelf = self.engine.shelf.lock();
+        self.entries.iter().for_each(|(place, _)| shelf.mark(self.view, place));
+    }
+
+    /// The number of members.
+    pub fn len(&self) -> usize {
+        self.entries.len()
+    }
+
+    /// Whether there are no members.
+    pub fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
+    /// All members.
+    pub fn members(&self) -> impl Iterator<Item = (Handle, &Member)> {
+        self.entries.iter().map(|(_, entry)| (entry.handle, &entry.member))
+    }
+
+    /// One member.
+    pub fn member(&self, handle: Handle) -> Result<&Member, Hresult> {
+        self.place(handle).map(|place| &self.entries[place].member)
+    }
+
+    fn place(&self, handle: Handle) -> Result<usize, Hresult> {
+        let place = (handle % PLACES) as usize;
+        let known = self.entries.get(place).is_some_and(|entry| entry.handle == handle);
+        known.then_some(place).ok_or(Hresult::OPC_E_INVALIDHANDLE)
+    }
+
+    /// Adds members. Entries that are errors pass through.
+    pub fn add(&mut self, members: Vec<Result<Member, Hresult>>) -> Vec<Result<Handle, Hresult>> {
+        let salt = ADDITIONS.fetch_add(1, Ordering::Relaxed) % (i32::MAX as u32 >> PLACE_BITS) + 1;
+        self.engine.change_shelf(|shelf| {
+            let add = |member: Result<Member, Hresult>| {
+                let (member, place) = (member?, self.entries.vacant_key());
+                if place >= Self::MAX_MEMBERS {
+                    return Err(Hresult::E_OUTOFMEMORY);
+                }
+                let handle = salt << PLACE_BITS | place as u32;
+                let mut entry = Entry { member, handle, slot: None, last_sent: None };
+                entry.watch_if(self.active && entry.member.active, shelf, self.view, place);
+                self.entries.insert(entry);
+                Ok(handle)
+            };
+            members.into_iter().map(add).collect()
+        })
+    }
+
+    /// Runs `change` with the position and the place of each handle that is valid.
+    fn each(
+        &mut self,
+        handles: &[Handle],
+        mut change: impl FnMut(&mut Self, &mut Shelf, usize, usize) -> Hresult,
+    ) -> Vec<Hresult> {
+        self.engine.clone().change_shelf(|shelf| {
+            let one = |(position, handle): (usize, &Handle)| match self.place(*handle) {
+                Ok(place) => change(self, shelf, position, place),
+                Err(code) => code,
+            };
+            handles.iter().enumerate().map(one).collect()
+        })
+    }
+
+    /// Removes members.
+    pub fn remove(&mut self, handles: &[Handle]) -> Vec<Hresult> {
+        self.each(handles, |this, shelf, _, place| {
+            this.entries.remove(place).watch_if(false, shelf, this.view, place);
+            Hresult::S_OK
+        })
+    }
+
+    /// Starts or stops keeping members up to date.
+    pub fn set_members_active(&mut self, handles: &[Handle], active: bool) -> Vec<Hresult> {
+        self.each(handles, |this, shelf, _, place| {
+            let entry = &mut this.entries[place];
+            entry.member.active = active;
+            entry.watch_if(active && this.active, shelf, this.view, place);
+            Hresult::S_OK
+        })
+    }
+
+    /// Gives each member the client handle at its position.
+    pub fn set_client_handles(
+        &mut self,
+        handles: &[Handle],
+        client_handles: &[u32],
+    ) -> Vec<Hresult> {
+        self.each(handles, |this, _, position, place| {
+            let Some(client_handle) = client_handles.get(position) else {
+                return Hresult::E_INVALIDARG;
+            };
+            this.entries[place].member.client_handle = *client_handle;
+            Hresult::S_OK
+        })
+    }
+
+    /// Gives each member the requested type at its position, which counts as a change.
+    pub fn set_types(&mut self, handles: &[Handle], types: &[VarType]) -> Vec<Hresult> {
+        self.each(handles, |this, shelf, position, place| {
+            let entry = &mut this.entries[place];
+            let own = entry.member.item.info().canonical_type;
+            let Some(to) = types.get(position).filter(|to| own.converts_to(**to)) else {
+                return Hresult::OPC_E_BADTYPE;
+            };
+            (entry.member.requested_type, entry.last_sent) = (*to, None);
+            shelf.mark(this.view, place);
+            Hresult::S_OK
+        })
+    }
+
+    /// Reads from the cache, in the requested types. What is inactive is out of service.
+    pub fn cached(&self, handles: &[Handle]) -> Vec<Sample> {
+        let (shelf, now) = (self.engine.shelf.lock(), Timestamp::now());
+        let one = |handle: Handle| {
+            let Entry { member, slot, .. } = &self.entries[self.place(handle)?];
+            let sample = match slot {
+                Some(slot) => shelf.sample(*slot).clone(),
+                None => Sample::unknown(
+                    member.item.readable()?.info().canonical_type,
+                    Quality::OUT_OF_SERVICE,
+                    now,
+                ),
+            };
+            Ok(sample.converted(member.requested_type))
+        };
+        handles
+            .iter()
+            .map(|handle| {
+                one(*handle).unwrap_or_else(|code| Sample::failed(code, Timestamp::default()))
+            })
+            .collect()
+    }
+
+    /// Delivers, by client handle, the latest sample of each member that has changed since it was last sent.
+    pub fn take_changes(&mut self, mut deliver: impl FnMut(u32, Sample)) {
+        let mut shelf = self.engine.shelf.lock();
+        for place in shelf.take_marked(self.view) {
+            let Some(entry) = self.entries.get_mut(place as usize) else { continue };
+            let sample = entry.slot.map(|slot| shelf.sample(slot));
+            if let Some(sample) = sample.filter(|sample| entry.is_change(sample, self.deadband)) {
+                entry.send(sample, &mut deliver);
+            }
+        }
+    }
+
+    /// Delivers every active member, changed or not. Later changes are measured from these samples.
+    pub fn take_all(&mut self, mut deliver: impl FnMut(u32, Sample)) {
+        let shelf = self.engine.shelf.lock();
+        for (_, entry) in &mut self.entries {
+            if let Some(slot) = entry.slot {
+                entry.send(shelf.sample(slot), &mut deliver);
+            }
+        }
+    }
+
+    /// Forgets what was sent, so that the next tick reports every active member.
+    pub fn resend_all(&mut self) {
+        let mut shelf = self.engine.shelf.lock();
+        for (place, entry) in &mut self.entries {
+            entry.last_sent = None;
+            shelf.mark(self.view, place);
+        }
+    }
+}
+
+impl Drop for Subscription {
+    fn drop(&mut self) {
+        self.set_active(false);
+        self.engine.shelf.lock().close_view(self.view);
+    }
+}

@@ -1,0 +1,211 @@
+//! Writing to devices: checked, in order, recorded, and at most once.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, OnceLock, Weak};
+
+use tagwire_model::{Hresult, Role, Value};
+use tokio::sync::{mpsc, oneshot};
+use tokio::time::Instant;
+use tracing::{info, warn};
+
+use crate::engine::ask_driver;
+use crate::read::Batch;
+use crate::{Actor, Engine, Item, TagIndex};
+
+/// Jobs that may wait for one source.
+const QUEUE_LENGTH: usize = 10_000;
+/// Characters of a value that reach the log.
+const LOGGED_LENGTH: usize = 200;
+
+/// Decides, once, between starting a job and calling it off.
+#[derive(Clone, Default)]
+pub struct WriteTicket(Arc<OnceLock<bool>>);
+
+impl WriteTicket {
+    /// Calls the job off. False if a part of it has already gone to a device.
+    pub fn cancel(&self) -> bool {
+        !*self.0.get_or_init(|| false)
+    }
+
+    fn start(&self) -> bool {
+        *self.0.get_or_init(|| true)
+    }
+}
+
+/// Writes that have been queued. They go ahead even if this is dropped.
+pub struct WriteJob {
+    codes: Vec<Hresult>,
+    ticket: WriteTicket,
+    /// For each source, the positions of its entries and their results to come.
+    parts: Vec<(Vec<usize>, oneshot::Receiver<Vec<Hresult>>)>,
+}
+
+impl WriteJob {
+    /// For each entry, why it was refused, or `S_OK` if it was queued.
+    pub fn admission(&self) -> &[Hresult] {
+        &self.codes
+    }
+
+    /// For calling the job off.
+    pub fn ticket(&self) -> WriteTicket {
+        self.ticket.clone()
+    }
+
+    /// The result of each entry, within the job timeout.
+    pub async fn finish(mut self) -> Vec<Hresult> {
+        for (positions, results) in self.parts {
+            let results = results
+                .await
+                .unwrap_or_else(|_| vec![Hresult::TAGWIRE_E_OUTCOME_UNKNOWN; positions.len()]);
+            positions
+                .into_iter()
+                .zip(results)
+                .for_each(|(position, code)| self.codes[position] = code);
+        }
+        self.codes
+    }
+}
+
+/// The entries of one job that go to one source.
+#[derive(Default)]
+struct Writes {
+    items: Vec<Item>,
+    values: Vec<(TagIndex, Value)>,
+}
+
+impl Writes {
+    fn record(&self, actor: &Actor, codes: &[Hresult]) {
+        for ((item, (_, value)), code) in self.items.iter().zip(&self.values).zip(codes) {
+            record(actor, item, value, *code);
+        }
+    }
+}
+
+struct Part {
+    writes: Writes,
+    actor: Arc<Actor>,
+    ticket: WriteTicket,
+    deadline: Instant,
+    done: oneshot::Sender<Vec<Hresult>>,
+}
+
+pub(crate) struct WriteQueue(mpsc::Sender<Part>);
+
+impl WriteQueue {
+    /// Each part ends by its deadline and deadlines follow the queue's order, so none waits past its own.
+    pub fn start(engine: Weak<Engine>, source: usize) -> Self {
+        let (sender, mut parts) = mpsc::channel::<Part>(QUEUE_LENGTH);
+        tokio::spawn(async move {
+            while let (Some(part), Some(engine)) = (parts.recv().await, engine.upgrade()) {
+                let codes = engine.carry_out(source, &part).await;
+                part.writes.record(&part.actor, &codes);
+                drop(part.done.send(codes));
+            }
+        });
+        Self(sender)
+    }
+}
+
+fn record(actor: &Actor, item: &Item, value: &Value, result: Hresult) {
+    let Actor { user, front, peer, .. } = actor;
+    let mut value = value.to_string();
+    if let Some((cut, _)) = value.char_indices().nth(LOGGED_LENGTH) {
+        value.replace_range(cut.., "…");
+    }
+    let item = &**item.id();
+    match result {
+        Hresult::E_ACCESSDENIED if actor.role < Role::Write => {
+            warn!(user, front, %peer, item, %value, %result, "write refused: the user may only read");
+        }
+        _ if result.failed() => warn!(user, front, %peer, item, %value, %result, "write"),
+        _ => info!(user, front, %peer, item, %value, %result, "write"),
+    }
+}
+
+/// The value in the item's own type, if this user may write it there.
+fn admit(actor: &Actor, item: &Item, value: &Value) -> Result<Value, Hresult> {
+    let info = item.info();
+    if actor.role < Role::Write {
+        return Err(Hresult::E_ACCESSDENIED);
+    }
+    if !info.access.writable() {
+        return Err(Hresult::OPC_E_BADRIGHTS);
+    }
+    let value = value.convert(info.canonical_type)?;
+    info.eu.admits(&value).then_some(value).ok_or(Hresult::OPC_E_RANGE)
+}
+
+impl Engine {
+    /// Queues writes, split over their sources. Entries that are errors pass through.
+    pub fn write(
+        &self,
+        actor: &Arc<Actor>,
+        entries: Vec<(Result<Item, Hresult>, Value)>,
+    ) -> WriteJob {
+        let mut job = WriteJob {
+            codes: vec![Hresult::S_OK; entries.len()],
+            ticket: WriteTicket::default(),
+            parts: Vec::new(),
+        };
+        let mut by_source = BTreeMap::<usize, (Vec<usize>, Writes)>::new();
+        for (position, (item, value)) in entries.into_iter().enumerate() {
+            let admitted = item.and_then(|item| {
+                let value = admit(actor, &item, &value)
+                    .inspect_err(|code| record(actor, &item, &value, *code))?;
+                Ok((item, value))
+            });
+            match admitted {
+                Ok((item, value)) => {
+                    let (positions, writes) = by_source.entry(item.source()).or_default();
+                    positions.push(position);
+                    writes.values.push((item.tag(), value));
+                    writes.items.push(item);
+                }
+                Err(code) => job.codes[position] = code,
+            }
+        }
+        let deadline = Instant::now() + self.job_timeout;
+        for (source, (positions, writes)) in by_source {
+            let (done, results) = oneshot::channel();
+            let part = Part { writes, actor: actor.clone(), ticket: job.ticket(), deadline, done };
+            match self.write_queues[source].0.try_send(part) {
+                Ok(()) => job.parts.push((positions, results)),
+                Err(full) => {
+                    full.into_inner()
+                        .writes
+                        .record(actor, &vec![Hresult::TAGWIRE_E_NOT_WRITTEN; positions.len()]);
+                    positions
+                        .into_iter()
+                        .for_each(|position| job.codes[position] = Hresult::TAGWIRE_E_NOT_WRITTEN);
+                }
+            }
+        }
+        job
+    }
+
+    async fn carry_out(&self, source: usize, part: &Part) -> Vec<Hresult> {
+        let Writes { items, values } = &part.writes;
+        if Instant::now() >= part.deadline || !part.ticket.start() {
+            return vec![Hresult::TAGWIRE_E_NOT_WRITTEN; values.len()];
+        }
+        let (name, driver) = &self.space.sources[source];
+        let codes = ask_driver(driver.write(values), values.len(), part.deadline)
+            .await
+            .unwrap_or_else(|problem| {
+                warn!(source = name, "the outcome of a write is unknown: {problem}");
+                vec![Hresult::TAGWIRE_E_OUTCOME_UNKNOWN; values.len()]
+            });
+        if driver.is_local() {
+            let shelved = {
+                let shelf = self.shelf.lock();
+                items
+                    .iter()
+                    .filter(|item| item.readable().is_ok() && shelf.find(item).is_some())
+                    .cloned()
+                    .collect()
+            };
+            self.sample(source, &Batch::sorted(shelved)).await;
+        }
+        codes
+    }
+}
