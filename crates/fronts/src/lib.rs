@@ -1,1 +1,15 @@
-//! x
+//! The protocols that offer the engine's data: a module for each front.
+//!
+//! This crate is internal to tagwire: its API may change in any release.
+//!
+//! [`da`] has the COM objects of a DA server and knows no transport; [`dcom`] puts them on a port.
+
+mod connection;
+pub mod da;
+pub mod dcom;
+mod shutdown;
+
+/// The start of a text that a client chose, for the log.
+fn brief(text: &str) -> &str {
+    &text[..text.floor_char_boundary(200)]
+}

@@ -86,7 +86,7 @@ macro_rules! interface {
             async fn $method(&self, $($arg: $arg_type),*) -> $crate::Outcome<($($out_type),*)>;)*
         }
 
-        #[allow(unused_parens, unused_variables, clippy::unused_unit, clippy::double_parens)]
+        #[allow(unused_parens, unused_variables, clippy::unused_unit, clippy::double_parens, clippy::needless_question_mark)]
         const _: () = {
             use std::sync::Arc;
             use $crate::com::{Interface, Invocation, Method};

@@ -1,0 +1,130 @@
+//! Groups. A [`Group`] lives until it is removed; a [`GroupObject`] is the client's reference to one.
+
+mod async_io;
+mod items;
+mod link;
+mod pump;
+mod settings;
+mod sync_io;
+
+use std::sync::{Arc, Weak};
+
+use async_trait::async_trait;
+use parking_lot::{MappedMutexGuard, Mutex, MutexGuard};
+use tagwire_dcom::com::Pointer;
+use tagwire_dcom::com::standard::{ConnectData, IConnectionPointContainer};
+use tagwire_dcom::{Guid, Outcome, object};
+use tagwire_engine::{Actor, Engine, Rate, Subscription};
+use tagwire_model::Hresult;
+use tagwire_opc::da::{IOPCAsyncIO2, IOPCDataCallback, IOPCGroupStateMgt, IOPCItemMgt, IOPCSyncIO};
+
+use self::link::Link;
+use self::pump::Pump;
+pub(super) use self::settings::{Settings, checked_deadband, host_time_bias, revise};
+use super::session::{Client, Session};
+use crate::connection::{Container, Point};
+
+struct State {
+    settings: Settings,
+    subscription: Subscription,
+    link: Option<Link>,
+}
+
+pub(super) struct Group {
+    client: Arc<Client>,
+    /// `None` once the group is removed. Never held across a call to a client or a device.
+    state: Mutex<Option<State>>,
+}
+
+impl Group {
+    pub fn new(
+        client: &Arc<Client>,
+        settings: Settings,
+        rate: Rate,
+        deadband: f32,
+        active: bool,
+    ) -> Self {
+        let mut subscription = Subscription::new(&client.front.engine, rate, active);
+        subscription.set_deadband(deadband);
+        let state = State { settings, subscription, link: None };
+        Self { client: client.clone(), state: Mutex::new(Some(state)) }
+    }
+
+    fn lock(&self) -> Result<MappedMutexGuard<'_, State>, Hresult> {
+        MutexGuard::try_map(self.state.lock(), Option::as_mut).or(Err(Hresult::E_FAIL))
+    }
+
+    /// Takes its items off the shelf and lets go of its sink.
+    pub fn end(&self) {
+        let state = self.state.lock().take();
+        self.client.release_items(state.map_or(0, |state| state.subscription.len()));
+    }
+}
+
+impl Drop for Group {
+    fn drop(&mut self) {
+        self.end();
+    }
+}
+
+pub(super) struct GroupObject {
+    this: Weak<Self>,
+    session: Arc<Session>,
+    group: Arc<Group>,
+    handle: u32,
+}
+
+object!(GroupObject: IOPCGroupStateMgt, IOPCItemMgt, IOPCSyncIO, IOPCAsyncIO2, IConnectionPointContainer);
+
+impl GroupObject {
+    pub fn new(session: Arc<Session>, group: Arc<Group>, handle: u32) -> Arc<Self> {
+        Arc::new_cyclic(|this| Self { this: this.clone(), session, group, handle })
+    }
+
+    fn client(&self) -> &Arc<Client> {
+        &self.group.client
+    }
+
+    fn engine(&self) -> &Arc<Engine> {
+        &self.client().front.engine
+    }
+}
+
+impl Container for GroupObject {
+    type Sink = dyn IOPCDataCallback;
+
+    fn actor(&self) -> &Actor {
+        &self.client().actor
+    }
+
+    fn connection(&self) -> Result<Option<ConnectData>, Hresult> {
+        Ok(self.group.lock()?.link.as_ref().map(|link| link.connection.clone()))
+    }
+
+    fn connect(&self, connection: ConnectData, sink: Arc<Self::Sink>) -> Result<(), Hresult> {
+        let mut state = self.group.lock()?;
+        if state.link.is_some() {
+            return Err(Hresult::CONNECT_E_ADVISELIMIT);
+        }
+        let (link, inbox) = Link::new(connection);
+        state.subscription.resend_all();
+        tokio::spawn(Pump::new(&self.group, sink, inbox, state.subscription.ticker()).run());
+        state.link = Some(link);
+        Ok(())
+    }
+
+    fn disconnect(&self, cookie: u32) -> Result<bool, Hresult> {
+        Ok(self.group.lock()?.link.take_if(|link| link.connection.cookie == cookie).is_some())
+    }
+}
+
+#[async_trait]
+impl IConnectionPointContainer for GroupObject {
+    async fn enum_connection_points(&self) -> Outcome<Pointer> {
+        Point::list(self.this.upgrade())
+    }
+
+    async fn find_connection_point(&self, iid: Guid) -> Outcome<Pointer> {
+        Point::find(self.this.upgrade(), iid)
+    }
+}

@@ -1,0 +1,87 @@
+//! An OPC DA 2.05a server: the objects that its clients hold, over the engine.
+
+mod browse;
+mod group;
+mod properties;
+mod server;
+mod session;
+
+use std::sync::Arc;
+
+use tagwire_dcom::com::Object;
+use tagwire_dcom::{Outcome, reply};
+use tagwire_engine::{Actor, Engine};
+use tagwire_model::{Hresult, Timestamp};
+use tagwire_opc::da::Codes;
+
+use crate::connection::Numbers;
+use crate::shutdown::Listeners;
+
+/// What one client, which is one server object, may hold.
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    /// Groups.
+    pub max_groups: usize,
+    /// Items, in all its groups together.
+    pub max_items: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self { max_groups: 10_000, max_items: 2_000_000 }
+    }
+}
+
+/// What all clients share.
+pub struct Front {
+    engine: Arc<Engine>,
+    limits: Limits,
+    started: Timestamp,
+    group_handles: Numbers,
+    listeners: Arc<Listeners>,
+}
+
+impl Front {
+    /// A server with no clients yet.
+    pub fn new(engine: Arc<Engine>, limits: Limits) -> Arc<Self> {
+        Arc::new(Self {
+            engine,
+            limits,
+            started: Timestamp::now(),
+            group_handles: Numbers::default(),
+            listeners: Arc::default(),
+        })
+    }
+
+    /// The server object for a new client.
+    pub fn connect(self: &Arc<Self>, actor: Actor) -> Arc<dyn Object> {
+        server::Server::new(self.clone(), actor)
+    }
+
+    /// Sends every client that asked for it a shutdown request, and gives them a moment to leave.
+    pub async fn announce_shutdown(&self, reason: &str) {
+        self.listeners.announce(reason).await;
+    }
+}
+
+/// A call with no entries is an error.
+fn not_empty<T>(entries: &[T]) -> Result<(), Hresult> {
+    if entries.is_empty() { Err(Hresult::E_INVALIDARG) } else { Ok(()) }
+}
+
+/// The reply of a call whose only output is a code for each entry.
+fn codes_reply(codes: Vec<Hresult>) -> Outcome<Codes> {
+    reply(Hresult::summary(&codes), Some(codes))
+}
+
+/// The reply of a call that gives a value and a code for each entry.
+fn entries_reply<T: Default>(
+    entries: impl IntoIterator<Item = Result<T, Hresult>>,
+) -> Outcome<(Option<Vec<T>>, Codes)> {
+    let split = |entry| match entry {
+        Ok(value) => (value, Hresult::S_OK),
+        Err(code) => (T::default(), code),
+    };
+    let (values, codes): (Vec<T>, Vec<Hresult>) = entries.into_iter().map(split).unzip();
+    reply(Hresult::summary(&codes), (Some(values), Some(codes)))
+}

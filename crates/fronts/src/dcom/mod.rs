@@ -1,0 +1,126 @@
+//! The DCOM front: the DA server and OpcEnum on one port.
+
+mod server_list;
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use tagwire_dcom::auth::Accounts;
+pub use tagwire_dcom::auth::{Credentials, Level};
+pub use tagwire_dcom::export::{Callbacks, Options};
+use tagwire_dcom::export::{Class, Create, Exporter};
+use tagwire_dcom::{Guid, guid};
+use tagwire_engine::{Actor, Engine, User};
+use tagwire_model::{Hresult, Role};
+use tagwire_opc::SERVER_INTERFACES;
+use tagwire_opc::common::{CATEGORY_DA_2, SERVER_LIST_CLSID};
+use tokio::net::TcpListener;
+use tracing::warn;
+
+use self::server_list::{Entry, ServerList};
+use crate::da;
+
+/// The DA server's name.
+pub const DA_PROG_ID: &str = "Tagwire.DA.1";
+/// The DA server's class.
+pub const DA_CLSID: Guid = guid("1d782f14-ee34-4dee-aa17-0c940317cb99");
+/// The classes that a second identity cannot take.
+pub const RESERVED_CLSIDS: [Guid; 2] = [Guid::nil(), SERVER_LIST_CLSID];
+
+/// How the front behaves.
+#[derive(Clone, Debug, Default)]
+pub struct Settings {
+    /// Those of DCOM itself.
+    pub options: Options,
+    /// What each DA client may hold.
+    pub limits: da::Limits,
+    /// Also admit NTLMv1.
+    pub ntlm_v1: bool,
+    /// Let callers with no login use OpcEnum.
+    pub anonymous_server_list: bool,
+    /// Another name for the DA server.
+    pub prog_id: Option<String>,
+    /// Another class for it.
+    pub clsid: Option<Guid>,
+}
+
+impl Settings {
+    fn warn_of_weak_modes(&self) {
+        if self.options.min_level < Level::Integrity {
+            warn!(
+                "min_auth = \"connect\": calls are not signed, so someone on the network path can change them"
+            );
+        }
+        if self.ntlm_v1 {
+            warn!(
+                "ntlm_v1 = true: the password of a client that uses NTLMv1 can be cracked from a capture"
+            );
+        }
+        if self.anonymous_server_list {
+            warn!("anonymous_server_list = true: anyone who reaches the port can list the servers");
+        }
+    }
+
+    fn identities(&self) -> Arc<[Entry]> {
+        let entry = |clsid, prog_id: &str| Entry {
+            clsid,
+            prog_id: prog_id.into(),
+            description: "Tagwire OPC DA server",
+            categories: &[CATEGORY_DA_2],
+        };
+        let second =
+            entry(self.clsid.unwrap_or(DA_CLSID), self.prog_id.as_deref().unwrap_or(DA_PROG_ID));
+        [entry(DA_CLSID, DA_PROG_ID), second].into()
+    }
+}
+
+/// Serves until `stop` ends, then tells the clients and closes every connection.
+pub async fn serve(
+    listener: TcpListener,
+    engine: Arc<Engine>,
+    users: &[User],
+    settings: Settings,
+    stop: impl Future<Output = ()>,
+) {
+    settings.warn_of_weak_modes();
+    let front = da::Front::new(engine, settings.limits);
+    let (identities, create) = (settings.identities(), da_factory(front.clone(), users));
+    let mut classes: Vec<Class> = identities
+        .iter()
+        .map(|entry| Class { clsid: entry.clsid, open: false, create: create.clone() })
+        .collect();
+    classes.push(Class {
+        clsid: SERVER_LIST_CLSID,
+        open: settings.anonymous_server_list,
+        create: Arc::new(move |_| Ok(Arc::new(ServerList(identities.clone())))),
+    });
+    let accounts = Accounts::new(
+        &gethostname::gethostname().to_string_lossy(),
+        users.iter().map(|user| Credentials::new(&user.name, &user.password)),
+        settings.ntlm_v1,
+    );
+    let exporter = Exporter::new(settings.options, accounts, classes, &SERVER_INTERFACES);
+    let farewell = async {
+        stop.await;
+        front.announce_shutdown("tagwire is stopping").await;
+    };
+    tokio::select! {
+        () = exporter.serve(listener) => {}
+        () = farewell => {}
+    }
+}
+
+fn da_factory(front: Arc<da::Front>, users: &[User]) -> Create {
+    let roles: HashMap<String, Role> =
+        users.iter().map(|user| (user.name.clone(), user.role)).collect();
+    Arc::new(move |caller| {
+        let known = caller.login.user().and_then(|who| roles.get_key_value(&who.user));
+        let (user, role) = known.ok_or(Hresult::E_ACCESSDENIED)?;
+        Ok(front.connect(Actor {
+            user: user.clone(),
+            role: *role,
+            front: "dcom",
+            peer: caller.peer.ip(),
+        }))
+    })
+}
