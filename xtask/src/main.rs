@@ -1,2 +1,34 @@
-//! x
-fn main() {}
+//! The project's automation: `cargo xtask test`, `peers` and `bench`.
+
+mod peers;
+mod shell;
+
+use anyhow::{Result, bail};
+
+use self::peers::Peers;
+use self::shell::{cargo, run};
+
+const USAGE: &str = "\
+usage: cargo xtask test               install the peers, then lint and test everything
+       cargo xtask peers [ARGUMENTS]  only the tests with other people's software; pytest gets the arguments
+       cargo xtask bench              run the benchmarks";
+
+fn main() -> Result<()> {
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    let arguments: Vec<&str> = arguments.iter().map(String::as_str).collect();
+    match arguments[..] {
+        ["test"] => test(),
+        ["peers", ref rest @ ..] => Peers::install()?.test(rest),
+        ["bench"] => run(&mut cargo("bench --locked --package tagwire --bench server")),
+        _ => bail!("{USAGE}"),
+    }
+}
+
+fn test() -> Result<()> {
+    let peers = Peers::install()?;
+    run(&mut cargo("fmt --all --check"))?;
+    run(&mut cargo("clippy --locked --workspace --all-targets -- --deny warnings"))?;
+    peers.lint()?;
+    run(&mut cargo("test --locked --workspace"))?;
+    peers.test(&["--verbose"])
+}

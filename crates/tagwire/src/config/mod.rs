@@ -1,0 +1,66 @@
+//! The configuration: one TOML file, checked whole before anything starts.
+
+mod dcom;
+pub mod reader;
+mod sources;
+mod tags;
+#[cfg(test)]
+mod tests;
+mod users;
+
+use std::path::Path;
+use std::time::Duration;
+
+use anyhow::Result;
+use tagwire_engine::{AddressSpace, DEFAULT_JOB_TIMEOUT, User};
+
+pub use self::dcom::{DCOM_PORT, Dcom};
+use self::reader::{Checked, Table};
+use crate::text_file;
+
+const VERSION: i128 = 1;
+
+pub struct Config {
+    pub users: Vec<User>,
+    pub dcom: Option<Dcom>,
+    pub space: AddressSpace,
+    pub job_timeout: Duration,
+}
+
+impl Config {
+    pub fn load(path: &Path) -> Result<Self> {
+        Self::parse(path, &text_file::read(path)?)
+    }
+
+    /// `path` names the text in errors, and is what its paths are relative to.
+    pub fn parse(path: &Path, text: &str) -> Result<Self> {
+        let folder = path.parent().unwrap_or(path);
+        reader::document(path, text, VERSION, |top| Self::read(top, folder))
+    }
+
+    fn read(top: Table<'_>, folder: &Path) -> Checked<Self> {
+        let top = top.with_keys(&["version", "user", "dcom", "engine", "source"])?;
+        let mut job_timeout = DEFAULT_JOB_TIMEOUT;
+        if let Some(engine) = top.get("engine") {
+            let engine = engine.table()?.with_keys(&["job_timeout_ms"])?;
+            engine.set("job_timeout_ms", &mut job_timeout, |field| field.milliseconds(10))?;
+        }
+        Ok(Self {
+            users: users::read(top.tables("user")?, folder)?,
+            dcom: top.optional("dcom", |field| dcom::read(field.table()?, folder))?,
+            space: sources::read(top.tables("source")?)?,
+            job_timeout,
+        })
+    }
+
+    /// What is allowed but is unlikely to be meant.
+    pub fn warn_of_gaps(&self) {
+        match self.dcom {
+            None => tracing::warn!("no client can connect: the configuration has no [dcom] table"),
+            Some(_) if self.users.is_empty() => {
+                tracing::warn!("no client can log in: the configuration has no [[user]] table");
+            }
+            Some(_) => {}
+        }
+    }
+}

@@ -1,0 +1,99 @@
+//! The state folder: what the server keeps for itself between runs.
+
+use std::fs::DirBuilder;
+use std::io::{ErrorKind, Write};
+use std::os::unix::fs::DirBuilderExt;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use etcetera::BaseStrategy;
+use tagwire_engine::User;
+use tagwire_model::{Role, Secret};
+
+use crate::config::reader;
+use crate::text_file;
+
+const ADMIN_VERSION: i128 = 1;
+
+pub struct StateFolder(PathBuf);
+
+impl StateFolder {
+    /// The given folder, or the user's usual one. It is made when something is first stored.
+    pub fn new(given: Option<PathBuf>) -> Result<Self> {
+        let usual = || {
+            let base = etcetera::choose_base_strategy()
+                .context("there is no home folder; give --state-dir")?;
+            anyhow::Ok(base.state_dir().unwrap_or_else(|| base.data_dir()).join("tagwire"))
+        };
+        given.map_or_else(usual, Ok).map(Self)
+    }
+
+    pub fn admin_file(&self) -> PathBuf {
+        self.0.join("admin.toml")
+    }
+
+    /// The user of a server that has no configuration, made on first use.
+    pub fn admin(&self) -> Result<User> {
+        let path = self.admin_file();
+        if !path.exists() {
+            let mut random = [0; 16];
+            getrandom::fill(&mut random).context("the system gives no random numbers")?;
+            let text = format!(
+                "version = {ADMIN_VERSION}\nname = \"admin\"\npassword = \"{}\"\n",
+                hex::encode(random)
+            );
+            self.create(&path, &text).with_context(|| {
+                format!("cannot write {}; give another --state-dir", path.display())
+            })?;
+        }
+        reader::document(&path, &text_file::read(&path)?, ADMIN_VERSION, |top| {
+            let password = top.with_keys(&["version", "name", "password"])?.required("password")?;
+            if password.text()?.is_empty() {
+                return Err(password.problem("is empty; delete the file to get a new one"));
+            }
+            Ok(User {
+                name: top.required("name")?.string()?,
+                password: Secret::new(password.text()?),
+                role: Role::Admin,
+            })
+        })
+    }
+
+    /// The file appears whole or not at all, readable only by its owner. One that another process
+    /// has made meanwhile stays.
+    fn create(&self, path: &Path, text: &str) -> std::io::Result<()> {
+        DirBuilder::new().recursive(true).mode(0o700).create(&self.0)?;
+        let mut file = tempfile::NamedTempFile::new_in(&self.0)?;
+        file.write_all(text.as_bytes())?;
+        file.as_file().sync_all()?;
+        match file.persist_noclobber(path) {
+            Err(failure) if failure.error.kind() != ErrorKind::AlreadyExists => Err(failure.error),
+            _ => Ok(()),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::os::unix::fs::PermissionsExt;
+
+    use super::*;
+
+    #[test]
+    fn format_1_keeps_opening() {
+        let admin = StateFolder("tests/stored/v1".into()).admin().unwrap();
+        assert_eq!((&*admin.name, admin.role), ("admin", Role::Admin));
+        assert_eq!(admin.password.expose(), "00112233445566778899aabbccddeeff");
+    }
+
+    #[test]
+    fn the_password_is_random_private_and_kept() {
+        let parent = tempfile::tempdir().unwrap();
+        let [one, other] = ["a/state", "b"].map(|name| StateFolder(parent.path().join(name)));
+        let password = |state: &StateFolder| state.admin().unwrap().password.expose().to_owned();
+        assert_eq!(password(&one), password(&one));
+        assert_ne!(password(&one), password(&other));
+        let mode = |path: &Path| path.metadata().unwrap().permissions().mode() & 0o777;
+        assert_eq!((mode(&one.0), mode(&one.admin_file())), (0o700, 0o600));
+    }
+}

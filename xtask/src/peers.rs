@@ -1,0 +1,112 @@
+//! Installs other people's software, and runs the tests that use it.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use anyhow::{Context, Result};
+
+use crate::shell::{cargo, command, root, run, target, works};
+
+/// Samba's bindings exist only for the distribution's own Python.
+const SYSTEM_PYTHON: &str = "/usr/bin/python3";
+const TESTS: &str = "tests/peers";
+
+/// Debian packages, each with a command that works once it is there.
+const PACKAGES: [(&str, &str, &[&str]); 6] = [
+    ("python3-samba", SYSTEM_PYTHON, &["-c", "import samba.dcerpc"]),
+    ("python3-venv", SYSTEM_PYTHON, &["-c", "import ensurepip"]),
+    ("tshark", "tshark", &["--version"]),
+    ("iproute2", "ip", &["-V"]),
+    ("nodejs", "node", &["--version"]),
+    ("npm", "npm", &["--version"]),
+];
+
+/// The folder with the Python and Node.js packages.
+pub struct Peers(PathBuf);
+
+fn is_root() -> bool {
+    command("id", "-u").output().is_ok_and(|output| output.stdout.trim_ascii() == b"0")
+}
+
+fn install_packages() -> Result<()> {
+    let absent = |(_, program, arguments): &&(&str, &str, &[&str])| {
+        !works(Command::new(program).args(*arguments))
+    };
+    let missing: Vec<&str> = PACKAGES.iter().filter(absent).map(|(package, ..)| *package).collect();
+    if missing.is_empty() {
+        return Ok(());
+    }
+    let apt = |arguments: &str| {
+        let program = if is_root() { "env" } else { "sudo" };
+        run(&mut command(
+            program,
+            &format!("DEBIAN_FRONTEND=noninteractive apt-get -qq {arguments}"),
+        ))
+    };
+    let missing = missing.join(" ");
+    apt("update")
+        .and_then(|()| apt(&format!("install --yes --no-install-recommends {missing}")))
+        .with_context(|| format!("install what Debian calls {missing}, and try again"))
+}
+
+/// Copies lists of packages into `folder` and runs `install`, unless that was done with the same lists.
+fn when_changed(folder: &Path, lists: &[&str], install: impl FnOnce() -> Result<()>) -> Result<()> {
+    let (stamp, mut wanted) = (folder.join("installed"), Vec::new());
+    fs::create_dir_all(folder)?;
+    for list in lists {
+        let content = fs::read(root().join(TESTS).join(list))?;
+        fs::write(folder.join(list), &content)?;
+        wanted.extend(content);
+    }
+    if !fs::read(&stamp).is_ok_and(|installed| installed == wanted) {
+        install()?;
+        fs::write(stamp, wanted)?;
+    }
+    Ok(())
+}
+
+impl Peers {
+    pub fn install() -> Result<Self> {
+        install_packages()?;
+        let peers = Self(target()?.join("peers"));
+        let (python, node) = (peers.0.join("python"), peers.0.join("node"));
+        when_changed(&python, &["requirements.txt"], || {
+            run(command(SYSTEM_PYTHON, "-m venv --system-site-packages").arg(&python))?;
+            run(&mut peers.python("-m pip install --quiet --requirement requirements.txt"))
+        })?;
+        when_changed(&node, &["package.json", "package-lock.json"], || {
+            run(command("npm", "ci --ignore-scripts --no-audit --no-fund").current_dir(&node))
+        })?;
+        Ok(peers)
+    }
+
+    fn python(&self, arguments: &str) -> Command {
+        let mut python = command(self.0.join("python/bin/python"), arguments);
+        python.current_dir(root().join(TESTS));
+        python
+    }
+
+    pub fn lint(&self) -> Result<()> {
+        run(&mut self.python("-m ruff check --no-cache"))?;
+        run(&mut self.python("-m ruff format --check --no-cache"))?;
+        run(command(self.0.join("node/node_modules/.bin/eslint"), ".")
+            .current_dir(root().join(TESTS)))
+    }
+
+    /// The peers insist on port 135, so the tests get a network of their own, with only loopback.
+    pub fn test(&self, arguments: &[&str]) -> Result<()> {
+        run(&mut cargo("build --locked --release"))?;
+        let mut pytest =
+            command("unshare", if is_root() { "--net" } else { "--net --map-root-user" });
+        pytest
+            .args(["sh", "-c", "ip link set lo up && exec \"$@\"", "sh"])
+            .arg(self.0.join("python/bin/python"))
+            .args(["-B", "-m", "pytest"])
+            .args(arguments)
+            .current_dir(root().join(TESTS))
+            .env("TAGWIRE_BIN", target()?.join("release/tagwire"))
+            .env("NODE_PATH", self.0.join("node/node_modules"));
+        run(&mut pytest)
+    }
+}
