@@ -36,8 +36,8 @@ def assert_denied(login, opc):
         assert activation(Connection(login), c.TAGWIRE_DA, interface).hr == c.E_ACCESSDENIED
     with faults(*c.DENIED):
         opc.over(Connection(login)).GetStatus()
-    with faults(*c.DENIED):
-        opc.over(Connection(login)).release()
+    all_references = [{"ipid": opc.ipid, "public": opc.ref.refs}]
+    assert opc.over(Connection(login)).unknown().RemRelease(all_references).hr == c.E_ACCESSDENIED
     with faults(*c.DENIED):
         Connection(login)[IManagement].IsListening()
     ok(opc.GetStatus())

@@ -3,6 +3,8 @@
 mod peers;
 mod shell;
 
+use std::process::ExitCode;
+
 use anyhow::{Result, bail};
 
 use self::peers::Peers;
@@ -13,7 +15,17 @@ usage: cargo xtask test               install the peers, then lint and test ever
        cargo xtask peers [ARGUMENTS]  only the tests with other people's software; pytest gets the arguments
        cargo xtask bench              run the benchmarks";
 
-fn main() -> Result<()> {
+fn main() -> ExitCode {
+    choose().map_or_else(
+        |error| {
+            eprintln!("error: {error:#}");
+            ExitCode::FAILURE
+        },
+        |()| ExitCode::SUCCESS,
+    )
+}
+
+fn choose() -> Result<()> {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     let arguments: Vec<&str> = arguments.iter().map(String::as_str).collect();
     match arguments[..] {
