@@ -11,7 +11,7 @@ import pytest
 
 from harness.da import Group
 from harness.objects import activate
-from harness.process import TANK, Server, simulator
+from harness.process import TANK, Server, configuration, simulator
 from harness.sink import Sink
 
 HERE = Path(__file__).parent
@@ -51,7 +51,7 @@ def serve(tmp_path):
     started = []
 
     def start(*sources, **dcom):
-        started.append(Server(tmp_path, sources or (simulator(), TANK), dcom))
+        started.append(Server(tmp_path, configuration(sources or (simulator(), TANK), dcom)))
         started[-1].wait_until_ready()
         return started[-1]
 

@@ -66,12 +66,13 @@ def configuration(sources, dcom):
 
 
 class Server:
-    def __init__(self, folder, sources, dcom):
-        config = folder / "tagwire.toml"
-        config.write_text(configuration(sources, dcom), encoding="utf-8")
+    def __init__(self, folder, config=None):
         self.log_file = folder / "tagwire.log"
         self.stopped = False
-        command = [os.environ["TAGWIRE_BIN"], "serve", "--config", config]
+        command = [os.environ["TAGWIRE_BIN"], "serve"]
+        if config:
+            (folder / "tagwire.toml").write_text(config, encoding="utf-8")
+            command += ["--config", folder / "tagwire.toml"]
         with self.log_file.open("wb") as log:
             self.process = subprocess.Popen(
                 [*command, "--state-dir", folder / "state"],
