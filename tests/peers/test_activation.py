@@ -217,3 +217,14 @@ def test_anonymous_server_list(serve):
     assert classes(servers[IOPCServerList2], [c.CATEGORY_DA2]) == [c.TAGWIRE_DA]
     servers.release()
     assert create_instance(Connection(ANONYMOUS), c.TAGWIRE_DA, IOPCServer).hr == c.E_ACCESSDENIED
+
+
+def test_the_open_server_list_has_an_oxid_of_its_own(serve):
+    """Clients keep the first authentication hint that they get for an OXID."""
+    serve(anonymous_server_list=True)
+    listed = ok(create_instance(Connection(ANONYMOUS), c.OPC_ENUM, IOPCServerList))
+    served = ok(create_instance(Connection(), c.TAGWIRE_DA, IOPCServer))
+    assert listed.oxid != served.oxid
+    resolver = Connection(ANONYMOUS)[IObjectExporter]
+    hints = [ok(resolver.ResolveOxid2(reply.oxid, [TCP])).hint for reply in (listed, served)]
+    assert hints == [listed.hint, served.hint] == [c.NONE, c.INTEGRITY]

@@ -15,7 +15,7 @@ from harness.com import IManagement, IObjectExporter, ISystemActivator
 from harness.da import Group, add_group, definition
 from harness.declare import Interface
 from harness.objects import activate, ok
-from harness.opc import IOPCCommon, IOPCItemMgt, IOPCSyncIO
+from harness.opc import IOPCCommon, IOPCItemMgt, IOPCItemProperties, IOPCSyncIO
 from harness.process import simulator
 from harness.rpc import Caller, Connection, Fault, dial, orpc_this
 
@@ -268,3 +268,11 @@ def test_concurrent_connections_to_one_group(group):
 
     with ThreadPoolExecutor(32) as pool:
         assert list(pool.map(read, range(32))) == [{(v.R8, 45)}] * 32
+
+
+def test_a_short_request_cannot_ask_for_a_huge_response(opc, group):
+    (handle,) = group.add("Bucket Brigade.String")
+    group.write(handle, (v.BSTR, "x" * 100_000))
+    reply = opc[IOPCItemProperties].GetItemProperties("Bucket Brigade.String", [2] * 2000)
+    assert reply.hr == c.E_OUTOFMEMORY
+    ok(opc.GetStatus())

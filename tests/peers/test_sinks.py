@@ -6,7 +6,7 @@ import pytest
 
 from harness import codes as c
 from harness import variant as v
-from harness.checks import eventually
+from harness.checks import assert_quiet, eventually
 from harness.da import Group, changes, connection_point
 from harness.objects import activate, ok
 from harness.objref import Bindings
@@ -67,7 +67,9 @@ def test_all_five_callbacks(server, opc, group, new_sink, options, user):
 )
 def test_callback_level(serve, new_sink, min_auth, called_at, hint, expected):
     serve(min_auth=min_auth)
-    call = first_callback(activate(replace(OPERATOR, level=called_at)), new_sink(least=hint))
+    sink = new_sink(least=hint)
+    call = first_callback(activate(replace(OPERATOR, level=called_at)), sink)
+    assert sink.next_call("ResolveOxid2").level >= c.INTEGRITY
     assert (call.user, call.level) == (OPERATOR.user, expected)
 
 
@@ -178,3 +180,25 @@ def test_a_hanging_sink_does_not_prevent_a_clean_stop(serve, sink):
     sink.answering.clear()
     server.stop()
     assert len(sink.received("ShutdownRequest")) == 1
+
+
+def test_a_slow_callback_is_never_overtaken(serve, sink):
+    server = serve(callback_timeout_ms=1000)
+    group = Group(activate())
+    (level,) = group.subscribe(sink, "Tank.Level")
+    sink.answering.clear()
+    group.write(level, (v.R8, 50))
+    sink.next()
+    group.write(level, (v.R8, 60))
+    server.logged("is slow over a callback")
+    assert_quiet(sink)
+    sink.answering.set()
+    assert changes(sink.next()) == {1: (v.R8, 60)}
+
+
+def test_a_completion_that_is_turned_away_comes_again(group, sink):
+    handles = group.subscribe(sink, "Tank.Level")
+    sink.failures = 1
+    ok(group.later.Read(handles, 9))
+    assert [sink.next("OnReadComplete").transaction for _ in range(2)] == [9, 9]
+    assert_quiet(sink, "OnReadComplete")

@@ -9,13 +9,31 @@ use tagwire_model::Hresult;
 pub struct Error {
     /// The code, which is all that crosses the wire.
     pub code: Hresult,
+    /// Whether the method ran.
+    pub fate: Fate,
     detail: String,
+}
+
+/// What became of a call that failed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fate {
+    /// The method certainly did not run, so the call can be made again.
+    NotRun,
+    /// It may have run, or may still.
+    Unknown,
+    /// It ran, and the code is its own.
+    Answered,
 }
 
 impl Error {
     /// A failure with an explanation.
     pub fn new(code: Hresult, detail: impl Into<String>) -> Self {
-        Self { code, detail: detail.into() }
+        Self { code, fate: Fate::Answered, detail: detail.into() }
+    }
+
+    /// The same failure, with another fate.
+    pub fn with_fate(self, fate: Fate) -> Self {
+        Self { fate, ..self }
     }
 
     /// Names the step that failed.
@@ -25,7 +43,7 @@ impl Error {
         } else {
             format!("{step}: {}", self.detail)
         };
-        Self { code: self.code, detail }
+        Self { detail, ..self }
     }
 
     /// A call to a method that does not exist.

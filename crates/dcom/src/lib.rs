@@ -16,7 +16,7 @@ pub mod rpc;
 
 #[doc(hidden)]
 pub use async_trait::async_trait;
-pub use error::{Error, Outcome, Reply, ok, reply};
+pub use error::{Error, Fate, Outcome, Reply, ok, reply};
 pub use import::Proxy;
 pub use uuid::Uuid as Guid;
 

@@ -1,7 +1,7 @@
 //! The engine's parts, joined.
 
 use std::panic::AssertUnwindSafe;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use futures_util::FutureExt;
@@ -17,6 +17,7 @@ pub const DEFAULT_JOB_TIMEOUT: Duration = Duration::from_secs(40);
 
 /// Gets values from drivers to whoever wants them, and writes back.
 pub struct Engine {
+    this: Weak<Self>,
     pub(crate) space: AddressSpace,
     pub(crate) shelf: Mutex<Shelf>,
     /// One for each source.
@@ -29,6 +30,7 @@ impl Engine {
     pub fn start(space: AddressSpace, job_timeout: Duration) -> Arc<Self> {
         let sources = space.sources.len();
         Arc::new_cyclic(|engine| Self {
+            this: engine.clone(),
             space,
             shelf: Mutex::new(Shelf::new(sources)),
             write_queues: (0..sources)
@@ -49,12 +51,12 @@ impl Engine {
     }
 
     /// Changes what is on the shelf, and starts the scans that the change calls for.
-    pub(crate) fn change_shelf<T>(self: &Arc<Self>, change: impl FnOnce(&mut Shelf) -> T) -> T {
+    pub(crate) fn change_shelf<T>(&self, change: impl FnOnce(&mut Shelf) -> T) -> T {
         let (result, scans) = {
             let mut shelf = self.shelf.lock();
             (change(&mut shelf), shelf.take_new_scans())
         };
-        scans.into_iter().for_each(|new| scan::start(self, new));
+        scans.into_iter().for_each(|new| scan::start(self.this.clone(), new));
         result
     }
 }

@@ -3,6 +3,7 @@
 //!
 //! This crate is internal to tagwire: its API may change in any release.
 
+mod allowance;
 mod driver;
 mod engine;
 mod item;
@@ -16,6 +17,7 @@ mod ticker;
 mod users;
 mod write;
 
+pub use allowance::Allowance;
 pub use driver::{Driver, Source, Tag, TagIndex};
 pub use engine::{DEFAULT_JOB_TIMEOUT, Engine};
 pub use item::{Eu, Item, ItemInfo};

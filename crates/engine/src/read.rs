@@ -97,14 +97,16 @@ impl Engine {
                 .collect()
         });
         samples.iter_mut().zip(&batch.items).for_each(|(sample, item)| normalize(sample, item));
-        let was_silent = {
-            let mut shelf = self.shelf.lock();
-            shelf.store(source, &batch.tags, &samples, sequence);
-            shelf.set_silent(source, problem.is_some())
-        };
-        match (problem, was_silent) {
-            (Some(problem), false) => warn!(source = name, "items turn bad: {problem}"),
-            (None, true) => info!(source = name, "the source answers again"),
+        let is_news = self.change_shelf(|shelf| match problem {
+            Some(_) => shelf.fall_silent(source, sequence),
+            None => {
+                shelf.store(source, &batch.tags, &samples, sequence);
+                shelf.answer(source)
+            }
+        });
+        match problem {
+            Some(problem) if is_news => warn!(source = name, "items turn bad: {problem}"),
+            None if is_news => info!(source = name, "the source answers again"),
             _ => {}
         }
         samples

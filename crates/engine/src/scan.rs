@@ -1,6 +1,6 @@
 //! The tasks that keep shelved items up to date.
 
-use std::sync::{Arc, Weak};
+use std::sync::Weak;
 
 use tokio::sync::oneshot;
 use tokio::time::{Instant, MissedTickBehavior, interval_at};
@@ -8,8 +8,7 @@ use tokio::time::{Instant, MissedTickBehavior, interval_at};
 use crate::shelf::NewScan;
 use crate::{Engine, Rate};
 
-pub(crate) fn start(engine: &Arc<Engine>, new: NewScan) {
-    let engine = Arc::downgrade(engine);
+pub(crate) fn start(engine: Weak<Engine>, new: NewScan) {
     match new {
         NewScan::Prompt { source } => tokio::spawn(prompt(engine, source)),
         NewScan::Cyclic { source, rate, ended } => {

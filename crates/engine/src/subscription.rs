@@ -8,7 +8,7 @@ use slab::Slab;
 use tagwire_model::{Hresult, Quality, Sample, Timestamp, Value, VarType};
 
 use crate::shelf::{Shelf, SlotKey};
-use crate::{Engine, Eu, Item, Ticker};
+use crate::{Allowance, Engine, Eu, Item, Ticker};
 
 /// An update rate that the engine supports: a multiple of 10 ms.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -97,9 +97,17 @@ impl Entry {
     }
 
     #[inline]
-    fn send(&mut self, sample: &Sample, deliver: &mut impl FnMut(u32, Sample)) {
-        self.last_sent = Some(sample.clone());
-        deliver(self.member.client_handle, sample.clone().converted(self.member.requested_type));
+    fn send(
+        &mut self,
+        sample: &Sample,
+        room: &mut Allowance,
+        deliver: &mut impl FnMut(u32, Sample),
+    ) {
+        self.last_sent = (!room.is_used_up()).then(|| sample.clone());
+        deliver(
+            self.member.client_handle,
+            room.convert(sample.clone(), self.member.requested_type),
+        );
     }
 }
 
@@ -296,7 +304,8 @@ impl Subscription {
     /// Reads from the cache, in the requested types. What is inactive is out of service.
     pub fn cached(&self, handles: &[Handle]) -> Vec<Sample> {
         let (shelf, now) = (self.engine.shelf.lock(), Timestamp::now());
-        let one = |handle: Handle| {
+        let mut room = Allowance::default();
+        let mut one = |handle: Handle| {
             let Entry { member, slot, .. } = &self.entries[self.place(handle)?];
             let sample = match slot {
                 Some(slot) => shelf.sample(*slot).clone(),
@@ -306,7 +315,7 @@ impl Subscription {
                     now,
                 ),
             };
-            Ok(sample.converted(member.requested_type))
+            Ok(room.convert(sample, member.requested_type))
         };
         handles
             .iter()
@@ -316,24 +325,33 @@ impl Subscription {
             .collect()
     }
 
-    /// Delivers, by client handle, the latest sample of each member that has changed since it was last sent.
+    /// Delivers, by client handle, the latest sample of each member that has changed since it was last
+    /// sent. What is too much for one answer waits for the next tick.
     pub fn take_changes(&mut self, mut deliver: impl FnMut(u32, Sample)) {
         let mut shelf = self.engine.shelf.lock();
+        let mut room = Allowance::default();
         for place in shelf.take_marked(self.view) {
+            if room.is_used_up() {
+                shelf.mark(self.view, place as usize);
+                continue;
+            }
             let Some(entry) = self.entries.get_mut(place as usize) else { continue };
             let sample = entry.slot.map(|slot| shelf.sample(slot));
             if let Some(sample) = sample.filter(|sample| entry.is_change(sample, self.deadband)) {
-                entry.send(sample, &mut deliver);
+                entry.send(sample, &mut room, &mut deliver);
             }
         }
     }
 
     /// Delivers every active member, changed or not. Later changes are measured from these samples.
     pub fn take_all(&mut self, mut deliver: impl FnMut(u32, Sample)) {
-        let shelf = self.engine.shelf.lock();
-        for (_, entry) in &mut self.entries {
+        let (mut shelf, mut room) = (self.engine.shelf.lock(), Allowance::default());
+        for (place, entry) in &mut self.entries {
             if let Some(slot) = entry.slot {
-                entry.send(shelf.sample(slot), &mut deliver);
+                entry.send(shelf.sample(slot), &mut room, &mut deliver);
+                if entry.last_sent.is_none() {
+                    shelf.mark(self.view, place);
+                }
             }
         }
     }

@@ -43,6 +43,8 @@ codes! {
     CONNECT_E_ADVISELIMIT = 0x8004_0201, "no more callbacks or pending transactions are accepted";
     CONNECT_E_CANNOTCONNECT = 0x8004_0202, "the server could not call the client back; the server's log says why";
 
+    RPC_E_CALL_REJECTED = 0x8001_0001, "the peer turned the call away";
+    RPC_E_SERVERCALL_RETRYLATER = 0x8001_010A, "the peer is busy";
     RPC_E_SERVERFAULT = 0x8001_0105, "the server failed while handling the call";
     RPC_E_DISCONNECTED = 0x8001_0108, "the object has been released, or was freed for lack of pings";
     RPC_E_VERSION_MISMATCH = 0x8001_0110, "the two sides speak different versions of DCOM";

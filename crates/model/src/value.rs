@@ -78,6 +78,18 @@ impl Value {
         Array::new(element, bounds, items).map_or(Self::Empty, Self::from)
     }
 
+    /// Roughly the bytes that its text or elements take in a message. Scalars count as nothing.
+    #[inline]
+    pub fn bulk(&self) -> usize {
+        match self {
+            Self::String(text) => 2 * text.len(),
+            Self::Array(array) => {
+                array.items.iter().map(|item| size_of::<Self>() + item.bulk()).sum()
+            }
+            _ => 0,
+        }
+    }
+
     /// Whether this is a NaN, or an array that holds one.
     #[inline]
     pub fn has_nan(&self) -> bool {

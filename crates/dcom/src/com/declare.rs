@@ -4,7 +4,7 @@ use std::pin::Pin;
 use std::sync::Arc;
 
 use tagwire_model::Hresult;
-use tracing::debug;
+use tracing::{debug, warn};
 
 use crate::ndr::{Ndr, Reader, Writer};
 use crate::{Error, Guid, Outcome, Proxy, Reply};
@@ -62,7 +62,14 @@ where
             Reply { code: error.code, out: I::Out::default() }
         });
         Box::new(move |w: &mut Writer<'_>| {
+            let start = w.position();
             I::put_out(&out, w);
+            if w.is_overfull() {
+                warn!("{} refused: its response is too large", I::NAME);
+                w.rewind(start);
+                w.failure = Some(Hresult::E_OUTOFMEMORY);
+                I::put_out(&I::Out::default(), w);
+            }
             Hresult::put(&w.failure.unwrap_or(code), w);
         }) as Encoder
     }))

@@ -10,7 +10,6 @@ use super::Create;
 use super::rem_unknown::{MAX_INTERFACES, overall};
 use super::scope::Scope;
 use super::table::Family;
-use crate::auth::Level;
 use crate::com::orpc::{VERSION, Version};
 use crate::com::plumbing::{ExporterInfo, IRemoteActivation, ISystemActivator};
 use crate::com::standard::IClassFactory;
@@ -23,6 +22,7 @@ use crate::{Error, Guid, Outcome, object, ok, reply};
 const GET_CLASS_OBJECT: u32 = u32::MAX;
 
 struct Activated {
+    oxid: u64,
     exporter: ExporterInfo,
     codes: Vec<Hresult>,
     pointers: Vec<Pointer>,
@@ -52,15 +52,18 @@ impl Scope {
             true => Arc::new(Factory { create: class.create.clone(), caller: self.caller.clone() }),
             false => (class.create)(&self.caller)?,
         };
+        let apartment = self.exporter.apartment(&owner);
         let (codes, pointers) = self.objrefs(&object, iids, &Family { owner, lease: None });
         match overall(codes.iter().copied()) {
             code if code.failed() => {
                 Err(Error::new(code, format!("none of the interfaces {iids:?} can be had")))
             }
-            _ => {
-                let floor = if open { Level::None } else { self.exporter.options.min_level };
-                Ok(Activated { exporter: self.exporter_info(floor), codes, pointers })
-            }
+            _ => Ok(Activated {
+                oxid: apartment.oxid,
+                exporter: self.exporter_info(apartment),
+                codes,
+                pointers,
+            }),
         }
     }
 
@@ -69,8 +72,8 @@ impl Scope {
             warn!(peer = %self.caller.peer, "activation refused: its properties are malformed: {error}");
             Hresult::E_INVALIDARG
         })?;
-        let Activated { exporter, codes, pointers } = self.activate(clsid, &iids, factory)?;
-        ok(activation::encode_reply(self.exporter.oxid, exporter, iids, codes, pointers))
+        let Activated { oxid, exporter, codes, pointers } = self.activate(clsid, &iids, factory)?;
+        ok(activation::encode_reply(oxid, exporter, iids, codes, pointers))
     }
 }
 
@@ -101,19 +104,11 @@ impl IRemoteActivation for Scope {
         let iids = iids.0.unwrap_or_default();
         match self.activate(clsid, &iids, mode == GET_CLASS_OBJECT) {
             Ok(Activated {
+                oxid,
                 exporter: ExporterInfo { bindings, rem_unknown, hint },
                 codes,
                 pointers,
-            }) => ok((
-                self.exporter.oxid,
-                bindings,
-                rem_unknown,
-                hint,
-                VERSION,
-                Hresult::S_OK,
-                pointers,
-                codes,
-            )),
+            }) => ok((oxid, bindings, rem_unknown, hint, VERSION, Hresult::S_OK, pointers, codes)),
             Err(Error { code, .. }) => {
                 // The activation's own result is an output. Only a refused caller fails the call as such.
                 let status = if code == Hresult::E_ACCESSDENIED { code } else { Hresult::S_OK };

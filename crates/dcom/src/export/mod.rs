@@ -97,14 +97,31 @@ impl Default for Options {
     }
 }
 
+/// What clients know as one exporter.
+#[derive(Clone, Copy)]
+struct Apartment {
+    oxid: u64,
+    rem_unknown: Guid,
+    /// The least level at which its objects answer.
+    floor: Level,
+}
+
+impl Apartment {
+    fn new(floor: Level) -> Self {
+        Self { oxid: random::id(), rem_unknown: random::guid(), floor }
+    }
+}
+
 /// A DCOM server: one object exporter with its resolver and activator.
 pub struct Exporter {
     rpc: rpc::Settings,
     options: Options,
     host_name: String,
     classes: Vec<Class>,
-    oxid: u64,
-    rem_unknown: Guid,
+    /// For the objects that belong to a user.
+    guarded: Apartment,
+    /// For the others. Clients keep one authentication hint for each OXID, so these need their own.
+    open: Apartment,
     table: Mutex<Table>,
     ping_sets: Mutex<PingSets>,
     remotes: Arc<Remotes>,
@@ -136,13 +153,15 @@ impl Exporter {
             open_interface: <dyn IObjectExporter>::IID,
             max_message: options.max_message,
             max_connections: options.max_connections,
+            // j-Interop pings every four minutes on one connection, and never opens another.
+            idle_limit: options.ping_timeout,
         };
         Arc::new(Self {
             rpc,
             host_name,
             classes,
-            oxid: random::id(),
-            rem_unknown: random::guid(),
+            guarded: Apartment::new(options.min_level),
+            open: Apartment::new(Level::None),
             table: Mutex::new(Table::new(options.max_objects)),
             ping_sets: Mutex::default(),
             remotes: Arc::default(),
@@ -170,6 +189,10 @@ impl Exporter {
             drop(expired);
             self.ping_sets.lock().remove_expired(timeout);
         }
+    }
+
+    fn apartment(&self, owner: &Owner) -> Apartment {
+        if owner.is_some() { self.guarded } else { self.open }
     }
 
     /// The user, if the call has the login and the level that the configuration demands.
@@ -223,7 +246,7 @@ impl rpc::Service for Exporter {
                 scope.run_own::<dyn ISystemActivator>(scope.clone(), opnum, stub).await
             }
             <dyn IRemUnknown>::IID | <dyn IRemUnknown2>::IID
-                if object == Some(self.rem_unknown) =>
+                if [self.guarded, self.open].iter().any(|a| object == Some(a.rem_unknown)) =>
             {
                 scope.run_own::<dyn IRemUnknown2>(scope.clone(), opnum, stub).await
             }

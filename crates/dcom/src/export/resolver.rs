@@ -16,10 +16,10 @@ fn win32<T: Default>(result: Result<T, Hresult>) -> Outcome<T> {
 
 impl Scope {
     fn resolve(&self, oxid: u64) -> Result<ExporterInfo, Hresult> {
-        let known = oxid == self.exporter.oxid;
-        known
-            .then(|| self.exporter_info(self.exporter.options.min_level))
-            .ok_or(Hresult::OR_INVALID_OXID)
+        let known = [self.exporter.guarded, self.exporter.open]
+            .into_iter()
+            .find(|known| known.oxid == oxid);
+        known.map(|apartment| self.exporter_info(apartment)).ok_or(Hresult::OR_INVALID_OXID)
     }
 }
 

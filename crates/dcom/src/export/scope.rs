@@ -6,7 +6,7 @@ use std::sync::Arc;
 use tagwire_model::Hresult;
 
 use super::table::{Family, REFERENCES_GIVEN};
-use super::{Exporter, Lease};
+use super::{Apartment, Exporter, Lease};
 use crate::auth::{Level, Provider};
 use crate::com::objref::{ObjRef, StdObjRef};
 use crate::com::plumbing::ExporterInfo;
@@ -119,15 +119,14 @@ impl Scope {
         if ip.is_loopback() { "localhost".into() } else { self.exporter.host_name.clone() }
     }
 
-    /// `floor` is the least level at which the caller's objects answer. Some clients follow the
-    /// hint downward too, so it is never below what they came with.
-    pub fn exporter_info(&self, floor: Level) -> ExporterInfo {
+    /// Some clients follow the hint downward too, so it is never below what they came with.
+    pub fn exporter_info(&self, apartment: Apartment) -> ExporterInfo {
         let proved =
             if self.caller.login.user().is_some() { self.caller.level } else { Level::None };
         ExporterInfo {
             bindings: Some(self.bindings(false)),
-            rem_unknown: self.exporter.rem_unknown,
-            hint: floor.max(proved) as u32,
+            rem_unknown: apartment.rem_unknown,
+            hint: apartment.floor.max(proved) as u32,
         }
     }
 
@@ -140,7 +139,13 @@ impl Scope {
         parent: &Family,
     ) -> Result<StdObjRef, Hresult> {
         let (oid, ipid) = self.exporter.table.lock().export(object, iid, references, parent)?;
-        Ok(StdObjRef { flags: 0, references, oxid: self.exporter.oxid, oid, ipid })
+        Ok(StdObjRef {
+            flags: 0,
+            references,
+            oxid: self.exporter.apartment(&parent.owner).oxid,
+            oid,
+            ipid,
+        })
     }
 
     fn objref(

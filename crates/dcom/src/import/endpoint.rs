@@ -2,20 +2,23 @@
 
 use std::fmt;
 use std::net::{IpAddr, SocketAddr};
+use std::pin::pin;
 use std::sync::{Arc, OnceLock};
+use std::time::Duration;
 
 use parking_lot::Mutex;
 use tagwire_model::Hresult;
 use tokio::net::{TcpSocket, TcpStream};
 use tokio::sync::Semaphore;
-use tokio::time::timeout;
+use tokio::time::{Instant, timeout_at};
+
 use tracing::{debug, warn};
 
 use super::Route;
 use crate::auth::{Level, Provider};
 use crate::com::{Bindings, RESOLVER_PORT, split_port};
 use crate::rpc::{Connection, Security};
-use crate::{Error, Guid};
+use crate::{Error, Fate, Guid};
 
 /// Calls to one process at once. Each needs a connection of its own.
 const MAX_CONNECTIONS: usize = 32;
@@ -41,6 +44,8 @@ pub(super) struct Call {
     pub opnum: u16,
     pub object: Option<Guid>,
     pub stub: Vec<u8>,
+    /// Once the request is sent, wait for as long as the connection lives.
+    pub patient: bool,
 }
 
 pub(super) struct Endpoint {
@@ -108,35 +113,46 @@ impl Endpoint {
     /// Makes a call within the route's time limit. The first call may be made twice, with and
     /// without a login, so it must be one that does no harm when repeated.
     pub async fn call(&self, call: Call) -> Result<Vec<u8>, Error> {
-        let limit = self.route.timeout;
+        let deadline = Instant::now() + self.route.timeout;
         let attempt = async {
-            let _slot = self.slots.acquire().await;
+            let slot = self.within(deadline, async { Ok(self.slots.acquire().await) }).await;
+            let _slot = slot.map_err(|error| error.with_fate(Fate::NotRun))?;
             match self.logs_in.get() {
-                Some(logs_in) => self.exchange(&call, *logs_in).await,
-                None => self.first_call(&call).await,
+                Some(logs_in) => self.exchange(&call, *logs_in, deadline).await,
+                None => self.first_call(&call, deadline).await,
             }
         };
-        let late =
-            |_| Err(Error::new(Hresult::RPC_E_TIMEOUT, format!("no answer within {limit:?}")));
-        timeout(limit, attempt).await.unwrap_or_else(late).map_err(|error| error.during(self))
+        attempt.await.map_err(|error| error.during(self))
     }
 
-    async fn first_call(&self, call: &Call) -> Result<Vec<u8>, Error> {
+    async fn within<T>(
+        &self,
+        deadline: Instant,
+        step: impl Future<Output = Result<T, Error>>,
+    ) -> Result<T, Error> {
+        let late = || {
+            Error::new(Hresult::RPC_E_TIMEOUT, format!("no answer within {:?}", self.route.timeout))
+        };
+        timeout_at(deadline, step).await.unwrap_or_else(|_| Err(late()))
+    }
+
+    async fn first_call(&self, call: &Call, deadline: Instant) -> Result<Vec<u8>, Error> {
         let mut reason = "it offers no NTLM".to_owned();
         if self.security.is_some() {
             // A resolver that ignores the handshake must leave time for the second try.
-            let patience =
-                self.route.timeout / if self.purpose == Purpose::Resolver { 2 } else { 1 };
-            reason = match timeout(patience, self.exchange(call, true)).await {
-                Ok(Ok(response)) => return Ok(response),
-                Ok(Err(error)) if !LOGIN_FAILURES.contains(&error.code) => return Err(error),
-                Ok(Err(error)) => {
+            let is_resolver = self.purpose == Purpose::Resolver;
+            let spare = if is_resolver { self.route.timeout / 2 } else { Duration::ZERO };
+            reason = match self.exchange(call, true, deadline - spare).await {
+                Err(error) if is_resolver && error.code == Hresult::RPC_E_TIMEOUT => {
+                    "it does not answer a login".into()
+                }
+                Err(error) if LOGIN_FAILURES.contains(&error.code) => {
                     format!("the login as {:?} failed: {error}", self.route.credentials)
                 }
-                Err(_) => "it does not answer a login".into(),
+                result => return result,
             };
         }
-        let response = self.exchange(call, false).await;
+        let response = self.exchange(call, false, deadline).await;
         let response =
             response.map_err(|error| error.during(format_args!("{reason}; then with no login")))?;
         match self.purpose {
@@ -149,26 +165,49 @@ impl Endpoint {
         Ok(response)
     }
 
-    async fn exchange(&self, call: &Call, log_in: bool) -> Result<Vec<u8>, Error> {
-        let pooled = std::iter::from_fn(|| self.idle.lock().pop()).find(Connection::is_usable);
-        let mut connection = match pooled {
-            Some(connection) => connection,
-            None => {
-                Connection::open(
-                    self.dial().await?,
-                    call.interface,
-                    self.security.as_ref().filter(|_| log_in),
-                )
-                .await?
+    async fn exchange(
+        &self,
+        call: &Call,
+        log_in: bool,
+        deadline: Instant,
+    ) -> Result<Vec<u8>, Error> {
+        let sent = self.within(deadline, self.send(call, log_in)).await;
+        let mut connection = sent.map_err(|error| error.with_fate(Fate::NotRun))?;
+        let response = {
+            let mut response = pin!(connection.response(self.route.max_message));
+            match self.within(deadline, &mut response).await {
+                Err(error)
+                    if call.patient
+                        && error.code == Hresult::RPC_E_TIMEOUT
+                        && Instant::now() >= deadline =>
+                {
+                    warn!(
+                        "{self} is slow over a callback, and gets no further one for its group meanwhile: {error}"
+                    );
+                    response.await
+                }
+                result => result,
             }
         };
-        let response = connection
-            .call(call.interface, call.opnum, call.object, &call.stub, self.route.max_message)
-            .await?;
+        let response = response.map_err(|error| match error.fate {
+            Fate::NotRun => error,
+            _ => error.with_fate(Fate::Unknown),
+        })?;
         if *self.logs_in.get_or_init(|| log_in) == log_in && self.purpose == Purpose::Objects {
             self.idle.lock().push(connection);
         }
         Ok(response)
+    }
+
+    async fn send(&self, call: &Call, log_in: bool) -> Result<Connection, Error> {
+        let pooled = std::iter::from_fn(|| self.idle.lock().pop()).find(Connection::is_usable);
+        let security = self.security.as_ref().filter(|_| log_in);
+        let mut connection = match pooled {
+            Some(connection) => connection,
+            None => Connection::open(self.dial().await?, call.interface, security).await?,
+        };
+        connection.request(call.interface, call.opnum, call.object, &call.stub).await?;
+        Ok(connection)
     }
 
     async fn dial(&self) -> Result<TcpStream, Error> {

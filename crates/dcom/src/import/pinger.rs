@@ -7,7 +7,7 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use tagwire_model::Hresult;
 use tokio::task::AbortHandle;
-use tracing::debug;
+use tracing::warn;
 
 use super::endpoint::Endpoint;
 use super::remote::ask;
@@ -27,15 +27,17 @@ impl Pinger {
         let held = Held::default();
         let wanted = held.clone();
         let task = tokio::spawn(async move {
-            let mut set = Set::default();
+            let (mut set, mut failing) = (Set::default(), false);
             let mut ticks = tokio::time::interval_at(tokio::time::Instant::now() + period, period);
             ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
             loop {
                 ticks.tick().await;
                 let oids = wanted.lock().keys().copied().collect();
-                if let Err(error) = set.ping(&resolver, oids).await {
-                    debug!("a ping failed: {error}");
+                let error = set.ping(&resolver, oids).await.err();
+                if let Some(error) = error.as_ref().filter(|_| !failing) {
+                    warn!("a ping failed, so the peer may free what we hold: {error}");
                 }
+                failing = error.is_some();
             }
         });
         Self { held, task: task.abort_handle() }

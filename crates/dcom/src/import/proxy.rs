@@ -14,7 +14,7 @@ use crate::com::objref::{self, ObjRef, StdObjRef};
 use crate::com::plumbing::{IRemUnknown, References};
 use crate::com::{Interface, Method};
 use crate::export::Lease;
-use crate::{Error, Guid, Reply, random};
+use crate::{Error, Fate, Guid, Reply, random};
 
 /// A reference that came in a call. Nothing is dialled until it is queried.
 pub(crate) struct Imported {
@@ -158,7 +158,11 @@ impl Proxy {
     ) -> Pending<'_, Reply<I::Out>> {
         let call = self.object.remote.call::<I, OPNUM>(self.iid, self.ipid, random::guid(), input);
         Box::pin(async move {
-            call.await.inspect(|_| self.object.lease.iter().for_each(|lease| lease.renew()))
+            let reply = call.await;
+            if reply.as_ref().err().is_none_or(|error| error.fate == Fate::Answered) {
+                self.object.lease.iter().for_each(|lease| lease.renew());
+            }
+            reply
         })
     }
 }

@@ -15,7 +15,7 @@ use crate::com::orpc::{self, VERSION, Version};
 use crate::com::plumbing::{IObjectExporter, TCP};
 use crate::com::{Bindings, Method};
 use crate::ndr::{Ndr, Reader, Writer};
-use crate::{Error, Guid, Reply};
+use crate::{Error, Fate, Guid, Reply};
 
 /// What makes two references able to share connections: host, exporter, user and level.
 type Key = (IpAddr, u64, String, u8);
@@ -52,7 +52,7 @@ pub(super) struct Remote {
 
 impl Remote {
     async fn resolve(route: &Arc<Route>, oxid: u64, resolver: &Bindings) -> Result<Self, Error> {
-        let resolver = Endpoint::new(route, Purpose::Resolver, resolver, Level::None)?;
+        let resolver = Endpoint::new(route, Purpose::Resolver, resolver, Level::Integrity)?;
         let (bindings, rem_unknown, hint, version) =
             match ask::<dyn IObjectExporter, 4>(&resolver, (oxid, vec![TCP])).await {
                 // Resolvers of DCOM 5.1 have only the first form.
@@ -83,15 +83,28 @@ impl Remote {
         let mut w = Writer::default();
         orpc::put_this(&mut w, self.version, causality);
         I::put_in(&input, &mut w);
-        let call = Call { interface: iid, opnum: OPNUM, object: Some(ipid), stub: w.finish() };
+        // A callback that was given up could still run, after its successor, and leave an old value standing.
+        let patient = ipid != self.rem_unknown;
+        let too_large = w.is_overfull();
+        let call =
+            Call { interface: iid, opnum: OPNUM, object: Some(ipid), stub: w.finish(), patient };
         let decode = |response: Vec<u8>| {
             let r = &mut Reader::new(&response);
             orpc::get_that(r)?;
-            let (out, code) = (I::get_out(r)?, Hresult::get(r)?);
-            if code.failed() { Err(code.into()) } else { Ok(Reply { code, out }) }
+            Ok(Reply { out: I::get_out(r)?, code: Hresult::get(r)? })
         };
         Box::pin(async move {
-            self.objects.call(call).await.and_then(decode).map_err(|error| error.during(I::NAME))
+            let reply = match too_large {
+                true => Err(Error::new(Hresult::E_OUTOFMEMORY, "the request is too large")
+                    .with_fate(Fate::NotRun)),
+                false => self.objects.call(call).await.and_then(|response| {
+                    decode(response).map_err(|error: Error| error.with_fate(Fate::Unknown))
+                }),
+            };
+            let succeeded = |reply: Reply<_>| {
+                if reply.code.failed() { Err(reply.code.into()) } else { Ok(reply) }
+            };
+            reply.and_then(succeeded).map_err(|error| error.during(I::NAME))
         })
     }
 }
@@ -103,7 +116,8 @@ pub(super) fn ask<I: Method<OPNUM> + ?Sized, const OPNUM: u16>(
 ) -> Pending<'_, I::Out> {
     let mut w = Writer::default();
     I::put_in(&input, &mut w);
-    let call = Call { interface: I::IID, opnum: OPNUM, object: None, stub: w.finish() };
+    let call =
+        Call { interface: I::IID, opnum: OPNUM, object: None, stub: w.finish(), patient: false };
     let decode = |response: Vec<u8>| {
         let r = &mut Reader::new(&response);
         match (I::get_out(r)?, u32::get(r)?) {

@@ -11,6 +11,9 @@ use crate::com::{Export, Import};
 /// Decoded arrays may take this much memory, plus four times the size of the message.
 const BASE_BUDGET: usize = 32 << 20;
 
+/// Values are shared, so a short request can name one long text many times.
+const MAX_WRITTEN: usize = 256 << 20;
+
 /// Reads NDR.
 pub struct Reader<'a> {
     data: &'a [u8],
@@ -136,6 +139,17 @@ impl<'a> Writer<'a> {
         self.data.len()
     }
 
+    /// Whether the message has grown too large. It is then incomplete, and must not be sent.
+    #[inline]
+    pub(crate) fn is_overfull(&self) -> bool {
+        self.data.len() > MAX_WRITTEN
+    }
+
+    /// Drops all that was written after `position`.
+    pub(crate) fn rewind(&mut self, position: usize) {
+        self.data.truncate(position);
+    }
+
     /// Pads to a multiple of `to`, a power of two.
     #[inline]
     pub fn align(&mut self, to: usize) {
@@ -185,6 +199,11 @@ impl<'a> Writer<'a> {
     pub fn elements<T: Ndr>(&mut self, items: &[T]) {
         self.data.reserve(items.len() * T::SIZE);
         items.iter().for_each(|item| item.put(self));
-        items.iter().for_each(|item| item.put_deferred(self));
+        for item in items {
+            if self.is_overfull() {
+                return;
+            }
+            item.put_deferred(self);
+        }
     }
 }

@@ -130,15 +130,14 @@ impl Connection {
         self.in_step && self.frames.is_quiet()
     }
 
-    /// Makes a call, and gives a response of at most `limit` bytes.
-    pub async fn call(
+    /// Sends a request. Unless this succeeds, the peer has too little of it to run it.
+    pub async fn request(
         &mut self,
         interface: Guid,
         opnum: u16,
         object: Option<Guid>,
         stub: &[u8],
-        limit: usize,
-    ) -> Result<Vec<u8>, Error> {
+    ) -> Result<(), Error> {
         self.in_step = false;
         let context = self
             .interfaces
@@ -163,7 +162,11 @@ impl Connection {
         while message.next_batch(&mut out, self.protection.as_mut()) {
             self.frames.send(&out).await?;
         }
+        Ok(())
+    }
 
+    /// The response to the request, of at most `limit` bytes.
+    pub async fn response(&mut self, limit: usize) -> Result<Vec<u8>, Error> {
         let mut assembly = Assembly::default();
         loop {
             let mut pdu = Pdu::parse(self.frames.next().await?)?;

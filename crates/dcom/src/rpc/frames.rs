@@ -14,6 +14,9 @@ use crate::Error;
 /// Finds peers that lost power within about two minutes, and keeps firewalls from dropping idle links.
 const KEEPALIVE: TcpKeepalive =
     TcpKeepalive::new().with_time(Duration::from_secs(60)).with_interval(Duration::from_secs(10));
+/// Keep-alive does not cover a link that fails with data on its way, which TCP retries for 15 minutes.
+#[cfg(target_os = "linux")]
+const UNACKNOWLEDGED_LIMIT: Duration = Duration::from_secs(120);
 const SMALL_BUFFER: usize = 2 << 10;
 const LARGE_BUFFER: usize = 64 << 10;
 
@@ -32,6 +35,8 @@ impl Frames {
     pub fn new(stream: TcpStream) -> Result<Self, Error> {
         stream.set_nodelay(true).map_err(broken)?;
         SockRef::from(&stream).set_tcp_keepalive(&KEEPALIVE).map_err(broken)?;
+        #[cfg(target_os = "linux")]
+        SockRef::from(&stream).set_tcp_user_timeout(Some(UNACKNOWLEDGED_LIMIT)).map_err(broken)?;
         Ok(Self { stream, buffer: Vec::new(), start: 0 })
     }
 

@@ -17,8 +17,6 @@ use crate::Error;
 
 /// How long a peer may take over one packet or batch, in either direction.
 const STALL_LIMIT: Duration = Duration::from_secs(60);
-/// For a connection with no login, or in the middle of a message. Longer than the ping period.
-const IDLE_LIMIT: Duration = Duration::from_secs(180);
 
 /// What a listener serves.
 pub(crate) trait Service: Send + Sync + 'static {
@@ -89,7 +87,8 @@ async fn converse(
     let mut frames = Frames::new(stream)?;
     let mut out = Vec::new();
     loop {
-        let patience = if association.may_idle() { Duration::MAX } else { IDLE_LIMIT };
+        let patience =
+            if association.may_idle() { Duration::MAX } else { service.settings().idle_limit };
         if !timeout(patience, frames.arriving()).await.unwrap_or(Ok(false))? {
             return Ok(());
         }

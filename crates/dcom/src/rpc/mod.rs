@@ -15,6 +15,7 @@ mod security;
 mod verification;
 
 use std::net::SocketAddr;
+use std::time::Duration;
 
 pub(crate) use bind::Syntax;
 pub(crate) use client::{Connection, Security};
@@ -35,6 +36,8 @@ pub(crate) struct Settings {
     pub open_interface: Guid,
     pub max_message: usize,
     pub max_connections: usize,
+    /// For a connection with no login, or in the middle of a message.
+    pub idle_limit: Duration,
 }
 
 /// Who is calling.

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use tagwire_model::Hresult;
 
-use crate::Error;
 use crate::ndr::{Ndr, Reader, Writer};
+use crate::{Error, Fate};
 
 pub(super) const HEADER_SIZE: usize = 16;
 pub(super) const TRAILER_SIZE: usize = 8;
@@ -154,6 +154,15 @@ pub(super) fn put_fault(out: &mut Vec<u8>, call_id: u32, context: u16, code: Hre
     );
 }
 
+/// Faults that come before the method, whatever the packet's flags say.
+const TURNED_AWAY: [Hresult; 5] = [
+    Hresult::RPC_E_CALL_REJECTED,
+    Hresult::RPC_E_SERVERCALL_RETRYLATER,
+    Hresult::E_ACCESSDENIED,
+    Hresult::RPC_S_UNKNOWN_IF,
+    Hresult::RPC_S_PROCNUM_OUT_OF_RANGE,
+];
+
 pub(super) fn get_fault(pdu: &Pdu<'_>) -> Error {
     let status = u32::get(&mut Reader::new(pdu.body().get(8..).unwrap_or_default())).unwrap_or(0);
     let code = match DCE_STATUS.iter().find(|(_, known)| *known == status) {
@@ -162,5 +171,10 @@ pub(super) fn get_fault(pdu: &Pdu<'_>) -> Error {
             .filter(|code| code.failed())
             .unwrap_or(Hresult::RPC_S_CALL_FAILED),
     };
-    Error::new(code, format!("the peer answered with fault 0x{status:08X}"))
+    let not_run = pdu.header.flags & flag::DID_NOT_EXECUTE != 0 || TURNED_AWAY.contains(&code);
+    Error::new(code, format!("the peer answered with fault 0x{status:08X}")).with_fate(if not_run {
+        Fate::NotRun
+    } else {
+        Fate::Unknown
+    })
 }

@@ -38,10 +38,47 @@ struct Slot {
     /// That of the read that gave `sample`, so that an older read that ends later cannot replace it.
     sequence: u64,
     watchers: SmallVec<[Watcher; 1]>,
+    /// How many of them want each rate.
+    rates: SmallVec<[(Rate, u32); 1]>,
     /// A prompt sample has been asked for.
     due: bool,
     /// Its scan list, and its place there. `None` for an item that cannot be read.
     listed: Option<(Rate, u32)>,
+}
+
+impl Slot {
+    fn want(&mut self, rate: Rate) {
+        match self.rates.iter_mut().find(|(known, _)| *known == rate) {
+            Some((_, count)) => *count += 1,
+            None => self.rates.push((rate, 1)),
+        }
+    }
+
+    fn want_no_more(&mut self, rate: Rate) {
+        self.rates.retain(|(known, count)| {
+            *count -= u32::from(*known == rate);
+            *count > 0
+        });
+    }
+
+    /// Takes a sample, and tells the watchers if it is news.
+    #[inline]
+    fn take(&mut self, sample: &Sample, sequence: u64, views: &mut Slab<View>) {
+        let old = &self.sample;
+        let changed = old.quality != sample.quality
+            || old.error != sample.error
+            || !old.value.same_as(&sample.value);
+        if changed || self.due {
+            for watcher in &mut self.watchers {
+                let view = &mut views[watcher.view as usize];
+                view.mark(watcher.member);
+                if std::mem::take(&mut watcher.waiting) {
+                    view.wait_for_one_less();
+                }
+            }
+        }
+        (self.sample, self.sequence, self.due) = (sample.clone(), sequence, false);
+    }
 }
 
 #[derive(Default)]
@@ -87,8 +124,13 @@ impl Shelf {
 
     /// `slots` are all that the view watches.
     pub fn set_rate(&mut self, view: usize, rate: Rate, slots: impl Iterator<Item = SlotKey>) {
+        let old = self.views[view].rate();
         self.views[view].set_rate(rate);
-        slots.for_each(|key| self.relist(key));
+        for key in slots {
+            self.slots[key as usize].want_no_more(old);
+            self.slots[key as usize].want(rate);
+            self.relist(key);
+        }
     }
 
     /// Starts watching an item, whose state will count as a change.
@@ -96,6 +138,8 @@ impl Shelf {
         let key = self.find(item).unwrap_or_else(|| self.shelve(item));
         let slot = &mut self.slots[key as usize];
         let rate = self.views[view].rate();
+        slot.want(rate);
+        self.views[view].note_watcher(member, slot.watchers.len());
         slot.watchers.push(Watcher { view: view as u32, member: member as u32, waiting: false });
         if slot.listed.is_none_or(|(scanned, _)| rate < scanned) {
             self.relist(key);
@@ -110,11 +154,13 @@ impl Shelf {
     }
 
     pub fn unwatch(&mut self, key: SlotKey, view: usize, member: usize) {
-        let watchers = &mut self.slots[key as usize].watchers;
-        let index =
-            watchers.iter().position(|w| (w.view, w.member) == (view as u32, member as u32));
-        if index.is_some_and(|index| watchers.swap_remove(index).waiting) {
+        let (slot, index) = (&mut self.slots[key as usize], self.views[view].watcher_of(member));
+        slot.want_no_more(self.views[view].rate());
+        if slot.watchers.swap_remove(index).waiting {
             self.views[view].wait_for_one_less();
+        }
+        if let Some(moved) = slot.watchers.get(index) {
+            self.views[moved.view as usize].note_watcher(moved.member as usize, index);
         }
         self.relist(key);
         if self.slots[key as usize].watchers.is_empty() {
@@ -143,6 +189,7 @@ impl Shelf {
             sample,
             sequence,
             watchers: SmallVec::new(),
+            rates: SmallVec::new(),
             due: false,
             listed: None,
         };
@@ -157,7 +204,7 @@ impl Shelf {
     fn relist(&mut self, key: SlotKey) {
         let slot = &self.slots[key as usize];
         let (source, old) = (slot.item.source(), slot.listed);
-        let rates = slot.watchers.iter().map(|watcher| self.views[watcher.view as usize].rate());
+        let rates = slot.rates.iter().map(|(rate, _)| *rate);
         let wanted = rates.min().filter(|_| slot.item.readable().is_ok());
         if wanted == old.map(|(rate, _)| rate) {
             return;
@@ -203,27 +250,40 @@ impl Shelf {
         let by_tag = &self.sources[source].slots;
         for (tag, sample) in tags.iter().zip(samples) {
             let slot = by_tag.get(*tag as usize).and_then(|key| self.slots.get_mut(*key as usize));
-            let Some(slot) = slot.filter(|slot| slot.sequence <= sequence) else { continue };
-            let old = &slot.sample;
-            let changed = old.quality != sample.quality
-                || old.error != sample.error
-                || !old.value.same_as(&sample.value);
-            if changed || slot.due {
-                for watcher in &mut slot.watchers {
-                    let view = &mut self.views[watcher.view as usize];
-                    view.mark(watcher.member);
-                    if std::mem::take(&mut watcher.waiting) {
-                        view.wait_for_one_less();
-                    }
-                }
+            if let Some(slot) = slot.filter(|slot| slot.sequence <= sequence) {
+                slot.take(sample, sequence, &mut self.views);
             }
-            (slot.sample, slot.sequence, slot.due) = (sample.clone(), sequence, false);
         }
     }
 
-    /// Records whether the source's latest read went unanswered, and gives the same for the one before.
-    pub fn set_silent(&mut self, source: usize, silent: bool) -> bool {
-        std::mem::replace(&mut self.sources[source].silent, silent)
+    /// Records that the read with this number went unanswered. All of the source's items that have had
+    /// no sample since it began turn bad, however slowly they are scanned. Says whether this is news.
+    pub fn fall_silent(&mut self, source: usize, sequence: u64) -> bool {
+        let now = Timestamp::now();
+        for key in &self.sources[source].slots {
+            let slot = self.slots.get_mut(*key as usize);
+            if let Some(slot) =
+                slot.filter(|slot| slot.sequence <= sequence && slot.listed.is_some())
+            {
+                let unknown =
+                    Sample::unknown(slot.item.info().canonical_type, Quality::COMM_FAILURE, now);
+                slot.take(&unknown, sequence, &mut self.views);
+            }
+        }
+        !std::mem::replace(&mut self.sources[source].silent, true)
+    }
+
+    /// Records that a read was answered. If this is news, has the items that turned bad read at once.
+    pub fn answer(&mut self, source: usize) -> bool {
+        let was_silent = std::mem::take(&mut self.sources[source].silent);
+        if was_silent {
+            let slots =
+                self.sources[source].slots.iter().filter_map(|key| self.slots.get(*key as usize));
+            for slot in slots.filter(|slot| slot.sample.quality == Quality::COMM_FAILURE) {
+                self.lists.prompt(source, slot.item.clone());
+            }
+        }
+        was_silent
     }
 
     pub fn sample(&self, key: SlotKey) -> &Sample {

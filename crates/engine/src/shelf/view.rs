@@ -26,6 +26,8 @@ pub(super) struct View {
     marked: Vec<u32>,
     /// By member: whether it is in `marked`. So the list never outgrows the subscription.
     is_marked: Vec<bool>,
+    /// By member: its place among the watchers of its slot.
+    watcher_places: Vec<u32>,
     waiting: usize,
 }
 
@@ -33,7 +35,17 @@ impl View {
     pub fn new(rate: Rate) -> (Self, watch::Receiver<Status>) {
         let (status, receiver) =
             watch::channel(Status { rate, changed: false, settling_until: None });
-        (Self { status, rate, marked: Vec::new(), is_marked: Vec::new(), waiting: 0 }, receiver)
+        (
+            Self {
+                status,
+                rate,
+                marked: Vec::new(),
+                is_marked: Vec::new(),
+                watcher_places: Vec::new(),
+                waiting: 0,
+            },
+            receiver,
+        )
     }
 
     pub fn rate(&self) -> Rate {
@@ -43,6 +55,15 @@ impl View {
     pub fn set_rate(&mut self, rate: Rate) {
         self.rate = rate;
         self.status.send_modify(|status| status.rate = rate);
+    }
+
+    pub fn note_watcher(&mut self, member: usize, place: usize) {
+        self.watcher_places.resize(self.watcher_places.len().max(member + 1), 0);
+        self.watcher_places[member] = place as u32;
+    }
+
+    pub fn watcher_of(&self, member: usize) -> usize {
+        self.watcher_places[member] as usize
     }
 
     #[inline]

@@ -92,3 +92,33 @@ async fn a_slow_scan_does_not_overwrite_a_later_read() {
     sleep(ms(3000)).await;
     assert_eq!(client.subscription.cached(&client.handles)[0].value, Value::R8(2.0));
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_silent_source_spoils_and_then_restores_its_slowest_items_too() {
+    let plant = plant();
+    let (_fast, mut slow) =
+        (plant.subscribe(100, &["A.Raw"]), plant.subscribe(3_600_000, &["A.Level"]));
+    assert_eq!(slow.next().await, [good(0, 45.0)]);
+    let quality = || slow.subscription.cached(&slow.handles)[0].quality;
+    *plant.a.delay.lock() = NEVER;
+    sleep(ms(40_200)).await;
+    assert_eq!(quality(), Quality::COMM_FAILURE);
+    *plant.a.delay.lock() = ms(0);
+    sleep(ms(40_200)).await;
+    assert_eq!(quality(), Quality::GOOD);
+}
+
+#[tokio::test(start_paused = true)]
+async fn copies_of_an_item_leave_in_any_order() {
+    let plant = plant();
+    let (mut many, _other) =
+        (plant.subscribe(100, &["A.Raw"; 5]), plant.subscribe(500, &["A.Raw"]));
+    many.next().await;
+    many.subscription.remove(&[0, 3, 1].map(|n| many.handles[n]));
+    plant.a.set(1, 7.0);
+    let mut changes = many.next().await;
+    changes.sort_by_key(|(handle, ..)| *handle);
+    assert_eq!(changes, [good(2, 7.0), good(4, 7.0)]);
+    drop(many);
+    assert_eq!(plant.a.gaps(1200).await, [500]);
+}

@@ -123,3 +123,21 @@ fn rates_round_up() {
         [10, 10, 10, 110, 4_294_967_290]
     );
 }
+
+#[tokio::test(start_paused = true)]
+async fn what_is_too_much_for_one_answer_comes_in_the_next() {
+    let plant = plant();
+    plant.a.values.lock()[1] = "x".repeat(20 << 20).as_str().into();
+    let mut client = plant.subscribe(100, &["A.Raw"; 3]);
+    assert_eq!(
+        [client.next().await.len(), client.next().await.len(), client.next().await.len()],
+        [2, 1, 0]
+    );
+    let codes: Vec<_> = client
+        .subscription
+        .cached(&client.handles)
+        .iter()
+        .map(|sample| sample.error.failed())
+        .collect();
+    assert_eq!(codes, [false, false, true]);
+}

@@ -64,9 +64,15 @@ impl Front {
     }
 }
 
-/// A call with no entries is an error.
-fn not_empty<T>(entries: &[T]) -> Result<(), Hresult> {
-    if entries.is_empty() { Err(Hresult::E_INVALIDARG) } else { Ok(()) }
+/// An entry takes a few bytes to ask for, and some hundred to answer.
+const MAX_ENTRIES: usize = 2_000_000;
+
+fn check_count<T>(entries: &[T]) -> Result<(), Hresult> {
+    match entries.len() {
+        0 => Err(Hresult::E_INVALIDARG),
+        1..=MAX_ENTRIES => Ok(()),
+        _ => Err(Hresult::E_OUTOFMEMORY),
+    }
 }
 
 /// The reply of a call whose only output is a code for each entry.

@@ -7,7 +7,7 @@ use tagwire_model::{Hresult, Text, Value, VarType};
 use tagwire_opc::da::{Codes, IOPCItemProperties};
 
 use super::server::Server;
-use super::{entries_reply, not_empty};
+use super::{check_count, entries_reply};
 
 /// The properties up to this one are the item itself, and never have ids of their own.
 const LAST_CORE_PROPERTY: u32 = 8;
@@ -29,7 +29,7 @@ impl IOPCItemProperties for Server {
         id: String,
         properties: Vec<u32>,
     ) -> Outcome<(Option<Vec<Value>>, Codes)> {
-        not_empty(&properties)?;
+        check_count(&properties)?;
         let item = self.engine().space().resolve(&id)?;
         entries_reply(self.engine().property_values(&item, &properties).await)
     }
@@ -39,7 +39,7 @@ impl IOPCItemProperties for Server {
         id: String,
         properties: Vec<u32>,
     ) -> Outcome<(Option<Vec<Text>>, Codes)> {
-        not_empty(&properties)?;
+        check_count(&properties)?;
         let known = self.engine().space().resolve(&id)?.properties();
         let item_id = |wanted: u32| {
             let found = known.iter().find(|p| p.id == wanted && wanted > LAST_CORE_PROPERTY);

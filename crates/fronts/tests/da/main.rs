@@ -4,6 +4,7 @@
 mod rig;
 
 use rig::{Rig, ms};
+use tagwire_dcom::Fate;
 use tagwire_model::{Hresult, Quality, Value};
 use tagwire_opc::da::DataSource;
 use tokio::time::{Instant, sleep};
@@ -11,7 +12,7 @@ use tokio::time::{Instant, sleep};
 #[tokio::test(start_paused = true)]
 async fn failed_changes_are_sent_again_with_growing_capped_pauses() {
     let mut rig = Rig::new().await;
-    rig.sink.lock().failing = true;
+    rig.sink.lock().failing = Some(Fate::Unknown);
     rig.device.lock().value = 1.0;
     let mut times = Vec::new();
     for _ in 0..8 {
@@ -20,14 +21,14 @@ async fn failed_changes_are_sent_again_with_growing_capped_pauses() {
     }
     let gaps: Vec<_> = times.windows(2).map(|pair| (pair[1] - pair[0]).as_millis()).collect();
     assert_eq!(gaps, [250, 500, 1000, 2000, 4000, 5000, 5000]);
-    rig.sink.lock().failing = false;
+    rig.sink.lock().failing = None;
     assert_eq!([rig.next().await, rig.next().await], ["change 0 [1.0] good", "silence"]);
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_failed_completion_is_not_repeated_nor_is_its_write() {
+async fn a_completion_that_may_have_arrived_is_not_repeated_nor_is_its_write() {
     let mut rig = Rig::new().await;
-    rig.sink.lock().failing = true;
+    rig.sink.lock().failing = Some(Fate::Unknown);
     rig.later.write(vec![rig.item], vec![Value::R8(0.0)], 7).await.unwrap();
     assert_eq!([rig.next().await, rig.next().await], ["write 7 [0x00000000 S_OK]", "silence"]);
     assert_eq!(rig.device.lock().writes, 1);
@@ -139,4 +140,47 @@ async fn a_stop_waits_for_clients_to_leave_but_not_for_long() {
         assert_eq!(start.elapsed(), ms(expected));
         client.await.unwrap();
     }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_completion_that_was_turned_away_is_repeated_but_not_its_write() {
+    let mut rig = Rig::new().await;
+    rig.sink.lock().failing = Some(Fate::NotRun);
+    rig.later.write(vec![rig.item], vec![Value::R8(0.0)], 7).await.unwrap();
+    assert_eq!([rig.next().await, rig.next().await], ["write 7 [0x00000000 S_OK]"; 2]);
+    rig.sink.lock().failing = None;
+    assert_eq!([rig.next().await, rig.next().await], ["write 7 [0x00000000 S_OK]", "silence"]);
+    assert_eq!(rig.device.lock().writes, 1);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_sink_that_answers_with_a_failure_has_had_the_data() {
+    let mut rig = Rig::new().await;
+    rig.sink.lock().failing = Some(Fate::Answered);
+    rig.device.lock().value = 1.0;
+    assert_eq!([rig.next().await, rig.next().await], ["change 0 [1.0] good", "silence"]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_callback_that_never_ends_is_dropped_with_its_client() {
+    let mut rig = Rig::new().await;
+    rig.sink.lock().delay = ms(u32::MAX.into());
+    rig.device.lock().value = 1.0;
+    rig.next().await;
+    let sink = std::sync::Arc::downgrade(&rig.sink);
+    drop(rig);
+    sleep(ms(10_001)).await;
+    assert_eq!(sink.strong_count(), 0);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_completion_that_is_never_taken_does_not_hold_back_changes_for_ever() {
+    let mut rig = Rig::new().await;
+    rig.sink.lock().failing = Some(Fate::NotRun);
+    rig.later.read(vec![rig.item], 7).await.unwrap();
+    for _ in 0..20 {
+        assert_eq!(rig.next().await, "read 7 [0.0] good");
+    }
+    rig.device.lock().value = 1.0;
+    assert_eq!(rig.next().await, "change 0 [1.0] good");
 }

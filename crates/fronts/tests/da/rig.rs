@@ -9,7 +9,7 @@ use async_trait::async_trait;
 use parking_lot::Mutex;
 use tagwire_dcom::com::standard::{IConnectionPoint, IConnectionPointContainer, IUNKNOWN};
 use tagwire_dcom::com::{Interface, Pointer};
-use tagwire_dcom::{Outcome, object, ok};
+use tagwire_dcom::{Error, Fate, Outcome, object, ok};
 use tagwire_engine::*;
 use tagwire_fronts::da::{Front, Limits};
 use tagwire_model::*;
@@ -56,7 +56,7 @@ impl Driver for Device {
 #[derive(Clone, Copy, Default)]
 pub struct SinkState {
     pub delay: Duration,
-    pub failing: bool,
+    pub failing: Option<Fate>,
 }
 
 struct Sink(Arc<Mutex<SinkState>>, mpsc::UnboundedSender<String>);
@@ -68,7 +68,7 @@ impl Sink {
         let SinkState { delay, failing } = *self.0.lock();
         self.1.send(what).unwrap();
         pause(delay).await;
-        if failing { Err(Hresult::E_FAIL.into()) } else { ok(()) }
+        failing.map_or(ok(()), |fate| Err(Error::from(Hresult::E_FAIL).with_fate(fate)))
     }
 
     async fn values(

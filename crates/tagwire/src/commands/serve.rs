@@ -72,6 +72,10 @@ async fn serve(config: Config, admin_file: Option<PathBuf>) -> Result<()> {
     if let (Some(file), [admin]) = (admin_file, &users[..]) {
         let _ = io::stderr().write_all(next_steps(address, &admin.name, &file).as_bytes());
     }
+    let address = match address.ip().is_unspecified() {
+        true => format!("{}:{}", gethostname::gethostname().display(), address.port()),
+        false => address.to_string(),
+    };
     // Nobody may be reading, and that is no reason to stop.
     let _ = writeln!(io::stdout(), "ready opcda://{address}/{DA_PROG_ID}");
     dcom::serve(listener, engine, &users, settings, stop).await;

@@ -104,8 +104,10 @@ fn listen(field: Field<'_>) -> Checked<SocketAddr> {
 }
 
 fn host_and_port(field: Field<'_>) -> Checked<(String, Option<u16>)> {
-    let address = split_address(field.text()?).filter(|(_, port)| *port != Some(0));
-    address.ok_or_else(|| field.problem("must be HOST or HOST:PORT"))
+    let address = split_address(field.text()?).filter(|(host, port)| {
+        *port != Some(0) && !host.parse().is_ok_and(|ip: IpAddr| ip.is_unspecified())
+    });
+    address.ok_or_else(|| field.problem("must be HOST or HOST:PORT, as clients reach this server"))
 }
 
 fn host(field: Field<'_>) -> Checked<String> {

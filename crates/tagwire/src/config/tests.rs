@@ -125,6 +125,7 @@ fn errors_in_tables_name_their_place() {
             ("[dcom]\nmax_items = -1", "f:3:13: max_items must be from 1 to"),
             ("[dcom]\nlisten = '0.0.0.0:65536'", "f:3:10: listen must be an IP address"),
             ("[dcom]\nadvertise = 'a[1]'", "f:3:13: advertise must be HOST"),
+            ("[dcom]\nadvertise = '0.0.0.0'", "f:3:13: advertise must be HOST"),
             ("[dcom]\nclsid = '123'", "f:3:9: clsid must have the form"),
             ("[dcom]\ncallback_user = 'a'", "f:3:17: callback_user needs callback_password"),
             ("[dcom]\n[dcom]", "f:3:2: duplicate key"),

@@ -21,6 +21,7 @@ fn settings() -> Settings {
         open_interface: Guid::nil(),
         max_message: 4096,
         max_connections: 1,
+        idle_limit: std::time::Duration::MAX,
     }
 }
 

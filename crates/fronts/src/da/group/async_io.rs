@@ -8,7 +8,7 @@ use tagwire_opc::da::{Codes, DataSource, IOPCAsyncIO2};
 use super::link::{Completion, Link, Values};
 use super::sync_io::Entries;
 use super::{GroupObject, State};
-use crate::da::not_empty;
+use crate::da::check_count;
 
 fn connected(link: &mut Option<Link>) -> Result<&mut Link, Hresult> {
     link.as_mut().ok_or(Hresult::CONNECT_E_NOCONNECTION)
@@ -22,7 +22,7 @@ fn accepted<T>(codes: &[Hresult], entries: impl IntoIterator<Item = T>) -> impl 
 #[async_trait]
 impl IOPCAsyncIO2 for GroupObject {
     async fn read(&self, handles: Vec<u32>, transaction: u32) -> Outcome<(u32, Codes)> {
-        not_empty(&handles)?;
+        check_count(&handles)?;
         let State { subscription, link, .. } = &mut *self.group.lock()?;
         let link = connected(link)?.with_room_for(handles.len())?;
         let check =
@@ -50,7 +50,7 @@ impl IOPCAsyncIO2 for GroupObject {
         values: Vec<Value>,
         transaction: u32,
     ) -> Outcome<(u32, Codes)> {
-        not_empty(&handles)?;
+        check_count(&handles)?;
         let State { subscription, link, .. } = &mut *self.group.lock()?;
         let link = connected(link)?.with_room_for(handles.len())?;
         let (job, client_handles) =

@@ -13,7 +13,7 @@ use tracing::warn;
 
 use super::{Group, GroupObject};
 use crate::brief;
-use crate::da::{codes_reply, entries_reply, not_empty};
+use crate::da::{check_count, codes_reply, entries_reply};
 
 /// Refused items of one call that the log names.
 const NAMED_IN_LOG: usize = 10;
@@ -99,7 +99,7 @@ impl IOPCItemMgt for GroupObject {
         &self,
         items: Vec<ItemDefinition>,
     ) -> Outcome<(Option<Vec<ItemResult>>, Codes)> {
-        not_empty(&items)?;
+        check_count(&items)?;
         let members: Vec<_> = items.iter().map(|item| self.member(item)).collect();
         self.log_refusals(&items, &members);
         drop(items);
@@ -118,20 +118,20 @@ impl IOPCItemMgt for GroupObject {
         items: Vec<ItemDefinition>,
         _update_blobs: bool,
     ) -> Outcome<(Option<Vec<ItemResult>>, Codes)> {
-        not_empty(&items)?;
+        check_count(&items)?;
         drop(self.group.lock()?);
         entries_reply(items.iter().map(|item| Ok(result(&self.member(item)?.item))))
     }
 
     async fn remove_items(&self, handles: Vec<u32>) -> Outcome<Codes> {
-        not_empty(&handles)?;
+        check_count(&handles)?;
         let codes = self.group.lock()?.subscription.remove(&handles);
         self.client().release_items(codes.iter().filter(|code| !code.failed()).count());
         codes_reply(codes)
     }
 
     async fn set_active(&self, handles: Vec<u32>, active: bool) -> Outcome<Codes> {
-        not_empty(&handles)?;
+        check_count(&handles)?;
         codes_reply(self.group.lock()?.subscription.set_members_active(&handles, active))
     }
 
@@ -140,12 +140,12 @@ impl IOPCItemMgt for GroupObject {
         handles: Vec<u32>,
         client_handles: Vec<u32>,
     ) -> Outcome<Codes> {
-        not_empty(&handles)?;
+        check_count(&handles)?;
         codes_reply(self.group.lock()?.subscription.set_client_handles(&handles, &client_handles))
     }
 
     async fn set_types(&self, handles: Vec<u32>, types: Vec<VarType>) -> Outcome<Codes> {
-        not_empty(&handles)?;
+        check_count(&handles)?;
         codes_reply(self.group.lock()?.subscription.set_types(&handles, &types))
     }
 

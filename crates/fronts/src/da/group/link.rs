@@ -17,7 +17,7 @@ const MAX_PENDING_ENTRIES: usize = 1_000_000;
 const ALWAYS_ALLOWED: usize = 3;
 
 /// Samples as a callback carries them.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Values {
     pub items: Vec<u32>,
     pub values: Vec<Value>,
@@ -48,6 +48,7 @@ impl Values {
 }
 
 /// How a transaction ended.
+#[derive(Clone)]
 pub(super) enum Completion {
     Read(Values),
     Write {

@@ -4,11 +4,11 @@
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
-use tagwire_dcom::{Error, Outcome};
+use tagwire_dcom::{Error, Fate, Outcome};
 use tagwire_engine::{Actor, Ticker};
 use tagwire_model::Hresult;
 use tagwire_opc::da::IOPCDataCallback;
-use tokio::time::{Instant, sleep_until};
+use tokio::time::{Instant, sleep, sleep_until};
 use tracing::{debug, info, warn};
 
 use super::link::{Completion, Inbox, Values};
@@ -17,6 +17,10 @@ use crate::da::session::Client;
 
 const FIRST_RETRY: Duration = Duration::from_millis(250);
 const LONGEST_RETRY: Duration = Duration::from_secs(5);
+/// For one completion, so that a sink that never takes it still gets its changes.
+const MAX_ATTEMPTS: u32 = 20;
+/// How long a callback that is under way may still take once its sink is disconnected.
+const LAST_CALL_LIMIT: Duration = Duration::from_secs(10);
 
 enum Callback {
     DataChange(Values),
@@ -39,6 +43,10 @@ pub(super) struct Pump {
     ticker: Ticker,
     /// While callbacks fail: the latest pause, and its end.
     retry: Option<(Duration, Instant)>,
+    /// A transaction whose callback certainly did not run.
+    owed: Option<(u32, Completion)>,
+    repeats: u32,
+    sink_has_failed: bool,
 }
 
 impl Pump {
@@ -55,31 +63,72 @@ impl Pump {
             inbox,
             ticker,
             retry: None,
+            owed: None,
+            repeats: 0,
+            sink_has_failed: false,
         }
     }
 
-    /// Runs until the link is dropped. A callback that is under way then still ends in order.
+    /// Runs until the link is dropped.
     pub async fn run(mut self) -> Option<()> {
+        let mut link = self.inbox.enabled.clone();
+        loop {
+            let completed = self.next_due().await?;
+            let Some(delivery) = self.with_state(|state| prepare(state, completed.clone()))? else {
+                continue;
+            };
+            let has_changes = matches!(delivery.callback, Callback::DataChange(_));
+            let abandoned = async {
+                while link.changed().await.is_ok() {}
+                sleep(LAST_CALL_LIMIT).await;
+            };
+            let result = tokio::select! {
+                biased;
+                result = self.deliver(delivery) => result,
+                () = abandoned => return None,
+            };
+            match result {
+                Err(error) if error.fate != Fate::Answered => {
+                    // One that may have arrived is not repeated: a transaction has exactly one callback.
+                    self.repeats = if completed.is_some() && error.fate == Fate::NotRun {
+                        (self.repeats + 1) % MAX_ATTEMPTS
+                    } else {
+                        0
+                    };
+                    self.owed = completed.filter(|_| self.repeats > 0);
+                    self.failed(&error, has_changes);
+                }
+                result => {
+                    self.repeats = 0;
+                    self.delivered(result.err());
+                }
+            }
+        }
+    }
+
+    /// Waits for a transaction to complete, or for a tick, which has none.
+    async fn next_due(&mut self) -> Option<Option<(u32, Completion)>> {
         loop {
             let enabled = *self.inbox.enabled.borrow_and_update();
+            let (owing, retry) = (self.owed.is_some(), self.retry);
             let due = async {
-                if let Some((_, until)) = self.retry {
+                if let Some((_, until)) = retry {
                     sleep_until(until).await;
                 }
-                self.ticker.tick().await;
+                if !owing {
+                    self.ticker.tick().await;
+                }
             };
             // Not biased: a client that keeps a queue of reads must still hear of changes.
-            let completed = tokio::select! {
+            let (cancel_id, completion) = tokio::select! {
                 open = self.inbox.enabled.changed() => { open.ok()?; continue }
-                completed = self.inbox.completions.recv() => Some(completed?),
-                () = due, if enabled => None,
+                completed = self.inbox.completions.recv(), if !owing => completed?,
+                () = due, if enabled || owing => return Some(self.owed.take()),
             };
-            if let Some(delivery) = self.with_state(|state| prepare(state, completed))? {
-                let has_changes = matches!(delivery.callback, Callback::DataChange(_));
-                match self.deliver(delivery).await {
-                    Ok(_) => self.succeeded(),
-                    Err(error) => self.failed(&error, has_changes),
-                }
+            if let Some(completed) =
+                self.with_state(|state| state.link.as_mut()?.finish(cancel_id, completion))?
+            {
+                return Some(Some(completed));
             }
         }
     }
@@ -140,15 +189,19 @@ impl Pump {
         call.await
     }
 
-    fn succeeded(&mut self) {
+    /// A sink that answers with a failure has still had the data.
+    fn delivered(&mut self, failure: Option<Error>) {
+        let Actor { user, peer, .. } = &*self.client.actor;
         if self.retry.take().is_some() {
-            let Actor { user, peer, .. } = &*self.client.actor;
             info!(user, %peer, "callbacks reach the client again");
+        }
+        if let Some(error) = failure.filter(|_| !self.sink_has_failed) {
+            self.sink_has_failed = true;
+            warn!(user, %peer, "the client's own code fails in a callback: {error}");
         }
     }
 
-    /// Lost values are sent again, or the client would show old ones as good. A completion is not:
-    /// it may have arrived, and each transaction has exactly one.
+    /// Lost values are sent again, or the client would show old ones as good.
     fn failed(&mut self, error: &Error, had_changes: bool) {
         let Actor { user, peer, .. } = &*self.client.actor;
         let pause = match self.retry {
@@ -168,29 +221,28 @@ impl Pump {
     }
 }
 
-/// The callback for a completion or, without one, for what has changed. There may be none.
+/// The callback for a transaction or, without one, for what has changed. There may be none.
 fn prepare(state: &mut State, completed: Option<(u32, Completion)>) -> Option<Delivery> {
     let State { settings, subscription, link } = state;
-    let (link, mut values) = (link.as_mut()?, Values::default());
-    let (transaction, callback) = match completed {
-        None if !*link.enabled.borrow() => return None,
+    let (transaction, completion) = completed.unzip();
+    let mut values = Values::default();
+    let callback = match completion {
+        None if !*link.as_ref()?.enabled.borrow() => return None,
         None => {
             subscription.take_changes(|item, sample| values.push(item, sample));
-            (0, Callback::DataChange(Some(values).filter(|values| !values.items.is_empty())?))
+            Callback::DataChange(Some(values).filter(|values| !values.items.is_empty())?)
         }
-        Some((cancel_id, completion)) => {
-            let (transaction, completion) = link.finish(cancel_id, completion)?;
-            let callback = match completion {
-                Completion::Read(values) => Callback::ReadComplete(values),
-                Completion::Write { items, codes } => Callback::WriteComplete { items, codes },
-                Completion::Cancelled => Callback::CancelComplete,
-                Completion::Refresh => {
-                    subscription.take_all(|item, sample| values.push(item, sample));
-                    Callback::DataChange(values)
-                }
-            };
-            (transaction, callback)
+        Some(Completion::Refresh) => {
+            subscription.take_all(|item, sample| values.push(item, sample));
+            Callback::DataChange(values)
         }
+        Some(Completion::Read(values)) => Callback::ReadComplete(values),
+        Some(Completion::Write { items, codes }) => Callback::WriteComplete { items, codes },
+        Some(Completion::Cancelled) => Callback::CancelComplete,
     };
-    Some(Delivery { transaction, group: settings.client_handle, callback })
+    Some(Delivery {
+        transaction: transaction.unwrap_or(0),
+        group: settings.client_handle,
+        callback,
+    })
 }

@@ -2,13 +2,13 @@
 
 use async_trait::async_trait;
 use tagwire_dcom::{Outcome, reply};
-use tagwire_engine::{Engine, Handle, Item, Subscription, WriteJob};
+use tagwire_engine::{Allowance, Engine, Handle, Item, Subscription, WriteJob};
 use tagwire_model::{Hresult, Sample, Value, VarType};
 use tagwire_opc::da::{Codes, DataSource, IOPCSyncIO, ItemState};
 
 use super::GroupObject;
 use crate::da::session::Client;
-use crate::da::{codes_reply, not_empty};
+use crate::da::{check_count, codes_reply};
 
 /// The entries of a call, as its group knew them when it was made.
 pub(super) struct Entries {
@@ -30,7 +30,8 @@ impl Entries {
     /// Reads from the devices, in the requested types.
     pub async fn read(&self, engine: &Engine) -> Vec<Sample> {
         let samples = engine.read(&self.items).await;
-        samples.into_iter().zip(&self.types).map(|(sample, to)| sample.converted(*to)).collect()
+        let mut room = Allowance::default();
+        samples.into_iter().zip(&self.types).map(|(sample, to)| room.convert(sample, *to)).collect()
     }
 
     /// Queues the writes. Gives the client handles too.
@@ -47,7 +48,7 @@ impl IOPCSyncIO for GroupObject {
         source: DataSource,
         handles: Vec<u32>,
     ) -> Outcome<(Option<Vec<ItemState>>, Codes)> {
-        not_empty(&handles)?;
+        check_count(&handles)?;
         let (samples, client_handles) = match source {
             DataSource::CACHE => {
                 let mut ticker = self.group.lock()?.subscription.ticker();
@@ -73,7 +74,7 @@ impl IOPCSyncIO for GroupObject {
     }
 
     async fn write(&self, handles: Vec<u32>, values: Vec<Value>) -> Outcome<Codes> {
-        not_empty(&handles)?;
+        check_count(&handles)?;
         let entries = Entries::new(&self.group.lock()?.subscription, &handles);
         codes_reply(entries.write(self.client(), values).0.finish().await)
     }
