@@ -13,7 +13,7 @@ use self::shell::{cargo, run};
 const USAGE: &str = "\
 usage: cargo xtask test               install the peers, then lint and test everything
        cargo xtask peers [ARGUMENTS]  only the tests with other people's software; pytest gets the arguments
-       cargo xtask bench              run the benchmarks";
+       cargo xtask bench [NAMES]      run the benchmarks, or only those named";
 
 fn main() -> ExitCode {
     choose().map_or_else(
@@ -31,7 +31,7 @@ fn choose() -> Result<()> {
     match arguments[..] {
         ["test"] => test(),
         ["peers", ref rest @ ..] => Peers::install()?.test(rest),
-        ["bench"] => run(&mut cargo("bench --locked --package tagwire --bench server")),
+        ["bench", ref names @ ..] => Peers::install()?.bench(names),
         _ => bail!("{USAGE}"),
     }
 }
@@ -42,5 +42,6 @@ fn test() -> Result<()> {
     run(&mut cargo("clippy --locked --workspace --all-targets -- --deny warnings"))?;
     peers.lint()?;
     run(&mut cargo("test --locked --workspace"))?;
+    run(&mut cargo("test --locked --release --test library -- --ignored"))?;
     peers.test(&["--verbose"])
 }

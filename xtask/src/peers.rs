@@ -90,23 +90,43 @@ impl Peers {
     pub fn lint(&self) -> Result<()> {
         run(&mut self.python("-m ruff check --no-cache"))?;
         run(&mut self.python("-m ruff format --check --no-cache"))?;
+        for tool in ["check", "format --check"] {
+            run(&mut self.python(&format!(
+                "-m ruff {tool} --no-cache --config pyproject.toml ../../examples"
+            )))?;
+        }
+        run(&mut self.python("-m mypy --strict --cache-dir /dev/null ../../examples"))?;
         run(command(self.0.join("node/node_modules/.bin/eslint"), ".")
             .current_dir(root().join(TESTS)))
     }
 
-    /// The peers insist on port 135, so the tests get a network of their own, with only loopback.
+    /// The peers insist on port 135, so what uses them gets a network of its own, with only loopback.
+    fn isolated(&self, inner: &Command) -> Result<Command> {
+        let mut outer =
+            command("unshare", if is_root() { "--net" } else { "--net --map-root-user" });
+        outer
+            .args(["sh", "-c", "ip link set lo up && exec \"$@\"", "sh"])
+            .arg(inner.get_program())
+            .args(inner.get_args())
+            .current_dir(inner.get_current_dir().unwrap_or(root()))
+            .env("TAGWIRE_BIN", target()?.join("release/tagwire"))
+            .env("TAGWIRE_EXAMPLES", target()?.join("debug/examples"))
+            .env("TAGWIRE_PYTHON", self.0.join("python/bin/python"))
+            .env("NODE_PATH", self.0.join("node/node_modules"));
+        inner.get_envs().for_each(|(name, _)| _ = outer.env_remove(name));
+        Ok(outer)
+    }
+
     pub fn test(&self, arguments: &[&str]) -> Result<()> {
         run(&mut cargo("build --locked --release"))?;
-        let mut pytest =
-            command("unshare", if is_root() { "--net" } else { "--net --map-root-user" });
-        pytest
-            .args(["sh", "-c", "ip link set lo up && exec \"$@\"", "sh"])
-            .arg(self.0.join("python/bin/python"))
-            .args(["-B", "-m", "pytest"])
-            .args(arguments)
-            .current_dir(root().join(TESTS))
-            .env("TAGWIRE_BIN", target()?.join("release/tagwire"))
-            .env("NODE_PATH", self.0.join("node/node_modules"));
-        run(&mut pytest)
+        // With the features of `cargo test`, which has built them already.
+        run(&mut cargo("build --locked --workspace --all-targets"))?;
+        run(&mut self.isolated(self.python("-B -m pytest").args(arguments))?)
+    }
+
+    pub fn bench(&self, names: &[&str]) -> Result<()> {
+        let bench = "bench --locked --package tagwire --bench server";
+        run(cargo(bench).arg("--no-run"))?;
+        run(&mut self.isolated(cargo(bench).arg("--").args(names))?)
     }
 }

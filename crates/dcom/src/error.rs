@@ -91,6 +91,13 @@ pub struct Reply<T> {
     pub out: T,
 }
 
+impl<T> Reply<T> {
+    /// The same code with other outputs.
+    pub fn map<U>(self, change: impl FnOnce(T) -> U) -> Reply<U> {
+        Reply { code: self.code, out: change(self.out) }
+    }
+}
+
 /// What a COM method returns. On the wire a failure has null and zero outputs.
 pub type Outcome<T> = Result<Reply<T>, Error>;
 

@@ -3,4 +3,5 @@
 //! This crate is internal to tagwire: its API may change in any release.
 
 pub mod memory;
+pub mod opcda;
 pub mod simulator;

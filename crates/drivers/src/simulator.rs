@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use parking_lot::Mutex;
-use tagwire_engine::{Driver, Eu, ItemInfo, Tag, TagIndex};
-use tagwire_model::{Access, Hresult, OleDate, Sample, Timestamp, Value, VarType};
+use tagwire_engine::{Driver, Shown, Tag, TagIndex};
+use tagwire_model::{Access, Eu, Hresult, ItemInfo, OleDate, Sample, Timestamp, Value, VarType};
 use tokio::time::Instant;
 
 const FOLDER: &str = "Simulation Items";
@@ -142,7 +142,7 @@ impl Simulator {
                 };
                 tags.push(Tag {
                     name: format!("{branch}.{name}"),
-                    folder: Some(FOLDER),
+                    shown: Shown::Under(FOLDER),
                     info: Arc::new(info),
                 });
                 named.push(Named { family, of, held: Value::zero(of) });
@@ -152,7 +152,7 @@ impl Simulator {
         let info = Arc::new(ItemInfo { description, ..ItemInfo::new(VarType::R8, Access::Read) });
         tags.extend((0..bulk).map(|n| Tag {
             name: format!("Bulk.{n}"),
-            folder: None,
+            shown: Shown::ById,
             info: info.clone(),
         }));
         (

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use tagwire_model::{Hresult, Sample, Value};
+use tagwire_model::{Hresult, ItemInfo, Listing, Place, Property, Sample, Text, Value};
 
-use crate::ItemInfo;
+use crate::{Feed, Filter};
 
-/// A tag's position in its [`Source::tags`].
+/// A tag's position in its [`Source::tags`], or a later number that its [`Catalog`] gave it.
 pub type TagIndex = u32;
 
 /// Reads and writes the tags of one source, in batches.
@@ -27,6 +27,74 @@ pub trait Driver: Send + Sync + 'static {
     fn is_local(&self) -> bool {
         false
     }
+
+    /// Whether it reports changes through [`publish`](Self::publish), and is therefore not scanned.
+    fn publishes(&self) -> bool {
+        false
+    }
+
+    /// Keeps what the feed asks for up to date, and turns it bad when its source is lost. Never ends.
+    async fn publish(&self, _feed: Feed) {}
+
+    /// Its catalog, if its items belong to another server.
+    fn catalog(&self) -> Option<&dyn Catalog> {
+        None
+    }
+
+    /// Leaves its source in order, before the process ends.
+    async fn stop(&self) {}
+}
+
+/// A tag, with what is known of it.
+pub type Found = (TagIndex, Arc<ItemInfo>);
+
+/// The address space of another server, asked on demand. Names are item ids without the source's
+/// prefix. That server also converts what is written, since only it knows an item's present type.
+#[async_trait]
+pub trait Catalog: Send + Sync {
+    /// The tag for a name, without asking whether there is such an item.
+    fn assume(&self, name: &str) -> Result<Found, Hresult>;
+
+    /// One result for each name. While the server cannot be asked, every name is assumed to exist.
+    async fn look_up(&self, names: &[&str]) -> Vec<Result<Found, Hresult>>;
+
+    /// The branch with this id.
+    async fn find_branch(&self, id: &str) -> Result<Place, Hresult>;
+
+    /// Succeeds if the branch exists.
+    async fn check_branch(&self, place: &Place) -> Result<(), Hresult>;
+
+    /// What is at a place. The filter's pattern is applied afterwards.
+    async fn list(
+        &self,
+        place: &Place,
+        listing: Listing,
+        filter: &Filter,
+    ) -> Result<Vec<Text>, Hresult>;
+
+    /// The id for a name at a place; for an empty name, that of the place.
+    async fn full_id(&self, place: &Place, name: &str) -> Result<Text, Hresult>;
+
+    /// A tag's properties.
+    async fn properties(&self, tag: TagIndex) -> Result<Vec<Property>, Hresult>;
+
+    /// Their values.
+    async fn property_values(
+        &self,
+        tag: TagIndex,
+        ids: &[u32],
+    ) -> Result<Vec<Result<Value, Hresult>>, Hresult>;
+}
+
+/// Where browsing finds a tag.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Shown {
+    /// Where its id says.
+    ById,
+    /// Under a branch that is not part of its id.
+    Under(&'static str),
+    /// Wherever the source's catalog has it.
+    ByCatalog,
 }
 
 /// A tag that a source offers.
@@ -34,8 +102,8 @@ pub trait Driver: Send + Sync + 'static {
 pub struct Tag {
     /// Its id after the source's prefix. Dots separate branches.
     pub name: String,
-    /// A branch to show it under that is not part of its id.
-    pub folder: Option<&'static str>,
+    /// Where browsing finds it.
+    pub shown: Shown,
     /// Its description, which tags may share.
     pub info: Arc<ItemInfo>,
 }

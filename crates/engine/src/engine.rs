@@ -5,12 +5,15 @@ use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use futures_util::FutureExt;
+use futures_util::future::join_all;
 use parking_lot::Mutex;
-use tokio::time::{Instant, timeout_at};
+use tokio::sync::Notify;
+use tokio::time::{Instant, timeout, timeout_at};
+use tracing::warn;
 
 use crate::shelf::Shelf;
 use crate::write::WriteQueue;
-use crate::{AddressSpace, scan};
+use crate::{AddressSpace, Driver, Feed, scan};
 
 /// How long a read or a write may take, unless configured.
 pub const DEFAULT_JOB_TIMEOUT: Duration = Duration::from_secs(40);
@@ -29,15 +32,42 @@ impl Engine {
     /// Starts the engine on the current runtime. Nothing is read until someone asks.
     pub fn start(space: AddressSpace, job_timeout: Duration) -> Arc<Self> {
         let sources = space.sources.len();
-        Arc::new_cyclic(|engine| Self {
+        let news: Vec<_> = space
+            .sources
+            .iter()
+            .map(|(_, driver)| driver.publishes().then(Arc::<Notify>::default))
+            .collect();
+        let engine = Arc::new_cyclic(|engine| Self {
             this: engine.clone(),
             space,
-            shelf: Mutex::new(Shelf::new(sources)),
+            shelf: Mutex::new(Shelf::new(&news)),
             write_queues: (0..sources)
                 .map(|source| WriteQueue::start(engine.clone(), source))
                 .collect(),
             job_timeout,
-        })
+        });
+        for (source, news) in news.into_iter().enumerate() {
+            if let Some(news) = news {
+                Feed::start(
+                    engine.this.clone(),
+                    source,
+                    news,
+                    engine.space.sources[source].1.clone(),
+                );
+            }
+        }
+        engine
+    }
+
+    /// Lets the writes that are queued end, then stops the drivers, each for up to `limit`.
+    pub async fn stop(&self, limit: Duration) {
+        let stop = async |((name, driver), queue): (&(String, Arc<dyn Driver>), &WriteQueue)| {
+            if timeout(limit, queue.drained()).await.is_err() {
+                warn!(source = name, "stopping with writes under way; their outcome is unknown");
+            }
+            let _ = timeout(limit, driver.stop()).await;
+        };
+        join_all(self.space.sources.iter().zip(&self.write_queues).map(stop)).await;
     }
 
     /// The address space.

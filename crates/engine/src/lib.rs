@@ -6,6 +6,7 @@
 mod allowance;
 mod driver;
 mod engine;
+mod feed;
 mod item;
 mod properties;
 mod read;
@@ -18,11 +19,11 @@ mod users;
 mod write;
 
 pub use allowance::Allowance;
-pub use driver::{Driver, Source, Tag, TagIndex};
+pub use driver::{Catalog, Driver, Found, Shown, Source, Tag, TagIndex};
 pub use engine::{DEFAULT_JOB_TIMEOUT, Engine};
-pub use item::{Eu, Item, ItemInfo};
-pub use properties::Property;
-pub use space::{AddressSpace, BranchId, Filter, Listing, SpaceError, check_id};
+pub use feed::Feed;
+pub use item::Item;
+pub use space::{AddressSpace, Filter, Position, SpaceError, check_id};
 pub use subscription::{Handle, Member, Rate, Subscription};
 pub use ticker::Ticker;
 pub use users::{Actor, User};

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use parking_lot::Mutex;
-use tagwire_model::{Access, Hresult, Sample, Timestamp, Value, VarType};
+use tagwire_model::{Access, Eu, Hresult, ItemInfo, Property, Sample, Timestamp, Value, VarType};
 
-use crate::{Driver, Engine, Eu, Item, ItemInfo, Rate, TagIndex};
+use crate::{Driver, Engine, Item, Rate, TagIndex};
 
 const VALUE: u32 = 2;
 const QUALITY: u32 = 3;
@@ -30,19 +30,6 @@ const KNOWN: [(u32, &str, Option<&str>); 12] = [
     (103, "Low EU", Some("_LowEU")),
 ];
 
-/// A property that an item has.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Property {
-    /// Its number.
-    pub id: u32,
-    /// Its name.
-    pub description: &'static str,
-    /// The type of its value.
-    pub of_type: VarType,
-    /// The id under which it is an item of its own.
-    pub item_id: Option<String>,
-}
-
 /// The properties that need no read.
 fn fixed(info: &ItemInfo, id: u32) -> Option<Value> {
     let text = |text: &str| (!text.is_empty()).then(|| text.into());
@@ -64,19 +51,18 @@ fn fixed(info: &ItemInfo, id: u32) -> Option<Value> {
 }
 
 impl Item {
-    /// The properties that it has, in ascending order.
-    pub fn properties(&self) -> Vec<Property> {
+    fn properties(&self) -> Vec<Property> {
         let property = |(id, description, name): (u32, &'static str, Option<&str>)| {
             let of_type = match id {
                 VALUE => self.info().canonical_type,
                 QUALITY => VarType::I2,
                 TIME => VarType::DATE,
                 EU_INFO => VarType::BSTR.array(),
-                _ => fixed(self.info(), id)?.var_type(),
+                _ => fixed(&self.info(), id)?.var_type(),
             };
             Some(Property {
                 id,
-                description,
+                description: description.into(),
                 of_type,
                 item_id: name.map(|name| format!("{}.{name}", self.id())),
             })
@@ -86,8 +72,28 @@ impl Item {
 }
 
 impl Engine {
+    /// The properties that an item has.
+    pub async fn properties(&self, item: &Item) -> Result<Vec<Property>, Hresult> {
+        let Some((mount, catalog)) = self.space.catalog(item.source()) else {
+            return Ok(item.properties());
+        };
+        let mut properties = catalog.properties(item.tag()).await?;
+        properties
+            .iter_mut()
+            .filter_map(|property| property.item_id.as_mut())
+            .for_each(|id| *id = mount.id(id));
+        Ok(properties)
+    }
+
     /// The values of properties. Value, quality and time come from one read of the device.
-    pub async fn property_values(&self, item: &Item, ids: &[u32]) -> Vec<Result<Value, Hresult>> {
+    pub async fn property_values(
+        &self,
+        item: &Item,
+        ids: &[u32],
+    ) -> Result<Vec<Result<Value, Hresult>>, Hresult> {
+        if let Some((_, catalog)) = self.space.catalog(item.source()) {
+            return catalog.property_values(item.tag(), ids).await;
+        }
         let live = ids.iter().any(|id| (VALUE..=TIME).contains(id));
         let sample = if live { self.read(&[Ok(item.clone())]).await.pop() } else { None }
             .unwrap_or_default();
@@ -96,9 +102,9 @@ impl Engine {
             VALUE => Ok(sample.value.clone()),
             QUALITY => Ok(Value::I2(sample.quality.0.cast_signed())),
             TIME => Ok(Value::Date(sample.time.to_ole())),
-            id => fixed(item.info(), id).ok_or(Hresult::OPC_E_INVALID_PID),
+            id => fixed(&item.info(), id).ok_or(Hresult::OPC_E_INVALID_PID),
         };
-        ids.iter().map(value).collect()
+        Ok(ids.iter().map(value).collect())
     }
 }
 
@@ -118,7 +124,7 @@ impl Constants {
 
     pub fn item(&self, owner: &Item, name: &str) -> Option<Item> {
         let (id, ..) = KNOWN.iter().find(|(.., known)| *known == Some(name))?;
-        let value = fixed(owner.info(), *id)?;
+        let value = fixed(&owner.info(), *id)?;
         let Made { items, values } = &mut *self.0.lock();
         let item = items.entry(format!("{}.{name}", owner.id())).or_insert_with_key(|id| {
             let info = Arc::new(ItemInfo::new(value.var_type(), Access::Read));

@@ -33,7 +33,7 @@ impl Batch {
 
 /// Holds every driver to the rules that clients rely on.
 #[inline]
-fn normalize(sample: &mut Sample, item: &Item) {
+pub(crate) fn normalize(sample: &mut Sample, item: &Item) {
     if sample.error.failed() {
         sample.value = Value::Empty;
     } else if matches!(sample.value, Value::Empty) {
@@ -97,6 +97,10 @@ impl Engine {
                 .collect()
         });
         samples.iter_mut().zip(&batch.items).for_each(|(sample, item)| normalize(sample, item));
+        // The publisher would not know of this sample, and so would not report a return to its last one.
+        if driver.publishes() {
+            return samples;
+        }
         let is_news = self.change_shelf(|shelf| match problem {
             Some(_) => shelf.fall_silent(source, sequence),
             None => {

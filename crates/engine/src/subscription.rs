@@ -5,10 +5,10 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::Duration;
 
 use slab::Slab;
-use tagwire_model::{Hresult, Quality, Sample, Timestamp, Value, VarType};
+use tagwire_model::{Hresult, Quality, Sample, Timestamp, VarType};
 
 use crate::shelf::{Shelf, SlotKey};
-use crate::{Allowance, Engine, Eu, Item, Ticker};
+use crate::{Allowance, Engine, Item, Ticker};
 
 /// An update rate that the engine supports: a multiple of 10 ms.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -29,7 +29,8 @@ impl Rate {
         self.0
     }
 
-    pub(crate) fn period(self) -> Duration {
+    /// The period.
+    pub fn period(self) -> Duration {
         Duration::from_millis(self.0.into())
     }
 }
@@ -82,18 +83,8 @@ impl Entry {
 
     #[inline]
     fn is_change(&self, sample: &Sample, deadband: f32) -> bool {
-        let Some(last) = &self.last_sent else { return true };
-        if last.quality != sample.quality || last.error != sample.error {
-            return true;
-        }
-        match (deadband > 0.0).then(|| &self.member.item.info().eu) {
-            Some(Eu::Analog { low, high }) if low != high => !within(
-                &last.value,
-                &sample.value,
-                f64::from(deadband) * (high - low).abs() / 100.0,
-            ),
-            _ => !last.value.same_as(&sample.value),
-        }
+        let band = if deadband > 0.0 { self.member.item.info().eu.band(deadband) } else { 0.0 };
+        self.last_sent.as_ref().is_none_or(|last| sample.differs_from(last, band))
     }
 
     #[inline]
@@ -108,16 +99,6 @@ impl Entry {
             self.member.client_handle,
             room.convert(sample.clone(), self.member.requested_type),
         );
-    }
-}
-
-fn within(last: &Value, new: &Value, band: f64) -> bool {
-    match (last, new) {
-        (Value::Array(last), Value::Array(new)) => last.matches(new, |a, b| within(a, b, band)),
-        _ => {
-            last.same_as(new)
-                || last.as_f64().zip(new.as_f64()).is_some_and(|(a, b)| (a - b).abs() <= band)
-        }
     }
 }
 

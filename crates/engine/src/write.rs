@@ -10,7 +10,7 @@ use tracing::{info, warn};
 
 use crate::engine::ask_driver;
 use crate::read::Batch;
-use crate::{Actor, Engine, Item, TagIndex};
+use crate::{Actor, AddressSpace, Engine, Item, TagIndex};
 
 /// Jobs that may wait for one source.
 const QUEUE_LENGTH: usize = 10_000;
@@ -89,20 +89,30 @@ struct Part {
     done: oneshot::Sender<Vec<Hresult>>,
 }
 
-pub(crate) struct WriteQueue(mpsc::Sender<Part>);
+/// A part, or a request to hear when all before it are done.
+type Queued = Result<Part, oneshot::Sender<()>>;
+
+pub(crate) struct WriteQueue(mpsc::Sender<Queued>);
 
 impl WriteQueue {
     /// Each part ends by its deadline and deadlines follow the queue's order, so none waits past its own.
     pub fn start(engine: Weak<Engine>, source: usize) -> Self {
-        let (sender, mut parts) = mpsc::channel::<Part>(QUEUE_LENGTH);
+        let (sender, mut parts) = mpsc::channel::<Queued>(QUEUE_LENGTH);
         tokio::spawn(async move {
             while let (Some(part), Some(engine)) = (parts.recv().await, engine.upgrade()) {
+                let Ok(part) = part else { continue };
                 let codes = engine.carry_out(source, &part).await;
                 part.writes.record(&part.actor, &codes);
                 drop(part.done.send(codes));
             }
         });
         Self(sender)
+    }
+
+    pub async fn drained(&self) {
+        let (marker, dropped) = oneshot::channel();
+        let _ = self.0.send(Err(marker)).await;
+        let _ = dropped.await;
     }
 }
 
@@ -123,13 +133,25 @@ fn record(actor: &Actor, item: &Item, value: &Value, result: Hresult) {
 }
 
 /// The value in the item's own type, if this user may write it there.
-fn admit(actor: &Actor, item: &Item, value: &Value) -> Result<Value, Hresult> {
+fn admit(
+    space: &AddressSpace,
+    actor: &Actor,
+    item: &Item,
+    value: &Value,
+) -> Result<Value, Hresult> {
     let info = item.info();
     if actor.role < Role::Write {
         return Err(Hresult::E_ACCESSDENIED);
     }
     if !info.access.writable() {
         return Err(Hresult::OPC_E_BADRIGHTS);
+    }
+    if space.catalog(item.source()).is_some() {
+        return if *value == Value::Empty {
+            Err(Hresult::OPC_E_BADTYPE)
+        } else {
+            Ok(value.clone())
+        };
     }
     let value = value.convert(info.canonical_type)?;
     info.eu.admits(&value).then_some(value).ok_or(Hresult::OPC_E_RANGE)
@@ -150,7 +172,7 @@ impl Engine {
         let mut by_source = BTreeMap::<usize, (Vec<usize>, Writes)>::new();
         for (position, (item, value)) in entries.into_iter().enumerate() {
             let admitted = item.and_then(|item| {
-                let value = admit(actor, &item, &value)
+                let value = admit(&self.space, actor, &item, &value)
                     .inspect_err(|code| record(actor, &item, &value, *code))?;
                 Ok((item, value))
             });
@@ -168,12 +190,13 @@ impl Engine {
         for (source, (positions, writes)) in by_source {
             let (done, results) = oneshot::channel();
             let part = Part { writes, actor: actor.clone(), ticket: job.ticket(), deadline, done };
-            match self.write_queues[source].0.try_send(part) {
+            match self.write_queues[source].0.try_send(Ok(part)) {
                 Ok(()) => job.parts.push((positions, results)),
                 Err(full) => {
-                    full.into_inner()
-                        .writes
-                        .record(actor, &vec![Hresult::TAGWIRE_E_NOT_WRITTEN; positions.len()]);
+                    if let Ok(part) = full.into_inner() {
+                        part.writes
+                            .record(actor, &vec![Hresult::TAGWIRE_E_NOT_WRITTEN; positions.len()]);
+                    }
                     positions
                         .into_iter()
                         .for_each(|position| job.codes[position] = Hresult::TAGWIRE_E_NOT_WRITTEN);

@@ -3,7 +3,9 @@
 //! This crate is internal to tagwire: its API may change in any release.
 //!
 //! [`da`] has the COM objects of a DA server and knows no transport; [`dcom`] puts them on a port.
+//! [`adapter`] is the OPCAdapter's socket protocol.
 
+pub mod adapter;
 mod connection;
 pub mod da;
 pub mod dcom;

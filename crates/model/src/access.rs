@@ -21,6 +21,15 @@ impl Access {
         self as u32
     }
 
+    /// The rights of a mask. With neither bit they are unknown, which OPC counts as both.
+    pub fn from_bits(bits: u32) -> Self {
+        match bits & 3 {
+            1 => Self::Read,
+            2 => Self::Write,
+            _ => Self::ReadWrite,
+        }
+    }
+
     /// Whether the item can be read.
     pub fn readable(self) -> bool {
         self != Self::Write

@@ -37,6 +37,14 @@ codes! {
     DISP_E_OVERFLOW = 0x8002_000A, "the value does not fit that type";
     CLASS_E_NOAGGREGATION = 0x8004_0110, "the class cannot be aggregated";
     REGDB_E_CLASSNOTREG = 0x8004_0154, "the host has no server with that ProgID or CLSID";
+    REGDB_E_IIDNOTREG = 0x8004_0155, "the host has no proxy for the interface; the OPC Core Components are missing";
+    CO_E_CLASSSTRING = 0x8004_01F3, "the host knows no such ProgID";
+    CO_E_RUNAS_LOGON_FAILURE = 0x8000_401A, "the account that the server is set to run as cannot log on";
+    CO_E_SERVER_EXEC_FAILURE = 0x8008_0005, "the server's program did not start";
+    CO_E_SERVER_STOPPING = 0x8008_0008, "the server is stopping";
+    ERROR_FILE_NOT_FOUND = 0x8007_0002, "a file is missing, perhaps the server's program";
+    ERROR_SERVICE_DISABLED = 0x8007_0422, "the server's Windows service is disabled";
+    WSAHOST_NOT_FOUND = 0x8007_2AF9, "no host has that name";
     CO_E_OBJNOTREG = 0x8004_01FB, "the object is not known to its exporter";
     CO_S_NOTALLINTERFACES = 0x0008_0012, "the object has only some of the requested interfaces";
     CONNECT_E_NOCONNECTION = 0x8004_0200, "there is no such connection point, or no callback is connected";

@@ -31,6 +31,18 @@ impl Sample {
         Self { value: Value::Empty, time, quality: Quality::BAD, error }
     }
 
+    /// Whether this is worth reporting after `last`: another quality or error, or a value more than
+    /// `band` away. A new time alone is not.
+    #[inline]
+    pub fn differs_from(&self, last: &Self, band: f64) -> bool {
+        let same = if band > 0.0 {
+            within(&last.value, &self.value, band)
+        } else {
+            last.value.same_as(&self.value)
+        };
+        !same || last.quality != self.quality || last.error != self.error
+    }
+
     /// The sample in the type that a client asked for; a failed one if the value does not convert.
     #[inline]
     pub fn converted(self, to: VarType) -> Self {
@@ -44,6 +56,16 @@ impl Sample {
                 Self { value: Value::zero(to), ..self }
             }
             Err(error) => Self::failed(error, self.time),
+        }
+    }
+}
+
+fn within(last: &Value, new: &Value, band: f64) -> bool {
+    match (last, new) {
+        (Value::Array(last), Value::Array(new)) => last.matches(new, |a, b| within(a, b, band)),
+        _ => {
+            last.same_as(new)
+                || last.as_f64().zip(new.as_f64()).is_some_and(|(a, b)| (a - b).abs() <= band)
         }
     }
 }

@@ -23,6 +23,12 @@ impl Timestamp {
         Self(UNIX_EPOCH_TICKS.saturating_add((since.as_nanos() / 100) as u64))
     }
 
+    /// The moment; `None` if there is none, or it is past the year 9999.
+    pub fn to_jiff(self) -> Option<jiff::Timestamp> {
+        let nanos = (i128::from(self.0) - i128::from(UNIX_EPOCH_TICKS)) * 100;
+        jiff::Timestamp::from_nanosecond(nanos).ok().filter(|_| self.0 != 0)
+    }
+
     /// The same moment as an OLE date in UTC. Earlier times than 1899-12-30 give day 0.
     pub fn to_ole(self) -> OleDate {
         let ticks = self.0.saturating_sub(OLE_EPOCH_DAYS * TICKS_PER_DAY as u64);
@@ -32,11 +38,10 @@ impl Timestamp {
 
 impl fmt::Display for Timestamp {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let nanos = (i128::from(self.0) - i128::from(UNIX_EPOCH_TICKS)) * 100;
-        match jiff::Timestamp::from_nanosecond(nanos) {
-            _ if self.0 == 0 => f.write_str("no timestamp"),
-            Ok(time) => write!(f, "{time}"),
-            Err(_) => write!(f, "FILETIME 0x{:016X}", self.0),
+        match self.to_jiff() {
+            Some(time) => write!(f, "{time}"),
+            None if self.0 == 0 => f.write_str("no timestamp"),
+            None => write!(f, "FILETIME 0x{:016X}", self.0),
         }
     }
 }
@@ -56,6 +61,13 @@ impl OleDate {
         let days = (time.date().duration_since(OLE_EPOCH.date()).as_hours() / 24) as f64;
         let part = time.time().duration_since(civil::Time::midnight()).as_secs_f64() / 86_400.0;
         Self::checked(if days < 0.0 { days - part } else { days + part })
+    }
+
+    /// The same moment as a FILETIME, to the millisecond. Day 0 and earlier give none.
+    pub fn to_timestamp(self) -> Timestamp {
+        let ms =
+            Self::checked(self.0).map(|date| (date.0 * 864e5).round() as u64).filter(|ms| *ms > 0);
+        Timestamp(ms.map_or(0, |ms| OLE_EPOCH_DAYS * TICKS_PER_DAY as u64 + ms * 10_000))
     }
 
     /// The calendar time, to the nearest second.

@@ -66,6 +66,7 @@ impl Value {
     /// Zero, an empty string or an empty array: what stands in when no value is known.
     pub fn zero(of: VarType) -> Self {
         match of {
+            VarType::EMPTY => Self::Empty,
             VarType::BSTR => "".into(),
             _ if of.is_array() => Self::list(of.element(), Vec::new()),
             _ => Self::UI1(0).convert(of).unwrap_or_default(),

@@ -95,6 +95,11 @@ impl VarType {
         self.is_convertible() && !matches!(self, Self::BOOL | Self::BSTR | Self::DATE)
     }
 
+    /// Whether this is a scalar that has only whole numbers.
+    pub fn is_integer(self) -> bool {
+        self.is_numeric() && !matches!(self, Self::R4 | Self::R8 | Self::CY | Self::DECIMAL)
+    }
+
     fn is_convertible(self) -> bool {
         Self::TAG_TYPES.contains(&self) || matches!(self, Self::INT | Self::UINT | Self::DECIMAL)
     }
@@ -108,7 +113,7 @@ impl VarType {
             Self::DECIMAL => !to.is_array(),
             element => element.is_convertible(),
         };
-        to == Self::EMPTY || (element && self.is_array() == to.is_array())
+        to == Self::EMPTY || (element && (self == Self::EMPTY || self.is_array() == to.is_array()))
     }
 }
 

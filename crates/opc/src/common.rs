@@ -7,6 +7,10 @@ use tagwire_model::{Hresult, Text};
 
 /// The class of OpcEnum, which lists a host's servers.
 pub const SERVER_LIST_CLSID: Guid = guid("13486d51-4821-11d2-a494-3cb306c10000");
+/// The component category of DA 1.0 servers.
+pub const CATEGORY_DA_1: Guid = guid("63d5f430-cfe4-11d1-b2c8-0060083ba1fb");
+/// That of DA 3.0 servers.
+pub const CATEGORY_DA_3: Guid = guid("cc603642-66d7-48f1-b69a-b625e73652d7");
 /// The component category of DA 2.0 servers.
 pub const CATEGORY_DA_2: Guid = guid("63d5f432-cfe4-11d1-b2c8-0060083ba1fb");
 

@@ -8,6 +8,10 @@ pub mod da;
 use tagwire_dcom::Guid;
 use tagwire_dcom::com::Interface;
 
+/// The ids of the interfaces that a client's sinks have.
+pub const SINK_INTERFACES: [Guid; 2] =
+    [<dyn common::IOPCShutdown>::IID, <dyn da::IOPCDataCallback>::IID];
+
 /// The ids of the interfaces that a server's objects have.
 pub const SERVER_INTERFACES: [Guid; 12] = [
     <dyn common::IOPCCommon>::IID,

@@ -2,9 +2,11 @@
 
 mod commands;
 mod config;
+mod import;
 mod signals;
 mod state;
 mod text_file;
+mod xml;
 
 use std::io::{self, IsTerminal, Write};
 use std::process::ExitCode;
@@ -12,7 +14,7 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 use tracing::Level;
 
-/// An OPC DA server that speaks DCOM from Linux.
+/// An OPC DA server, client and gateway that speaks DCOM from Linux.
 #[derive(Parser)]
 #[command(version)]
 struct Arguments {
@@ -27,32 +29,70 @@ struct Arguments {
 enum Command {
     /// Run the server
     Serve(commands::serve::Arguments),
-    /// Validate a configuration and list its tags
+    /// Validate a configuration or an OPCAdapter XML file, and list its tags
     Check(commands::check::Arguments),
+    /// Print the configuration for an OPCAdapter XML file
+    Import(commands::import::Arguments),
+    /// List the OPC servers on a host
+    Servers(commands::inspect::Servers),
+    /// Show how a server is doing
+    Status(commands::inspect::Status),
+    /// List a server's branches and items
+    Browse(commands::browse::Arguments),
+    /// Show an item's properties
+    Props(commands::inspect::Props),
+    /// Read items
+    Read(commands::read::Arguments),
+    /// Write items
+    Write(commands::write::Arguments),
+    /// Show items as they change
+    Watch(commands::watch::Arguments),
+    /// Find out why a connection fails
+    Doctor(commands::doctor::Arguments),
 }
 
 fn main() -> ExitCode {
     let Arguments { command, log_level } = Arguments::parse();
     tracing_subscriber::fmt()
-        .with_writer(io::stderr)
+        .with_writer(|| commands::screen::LogWriter)
         .with_ansi(io::stderr().is_terminal())
         .with_max_level(log_level)
         .with_target(false)
         // Reporting that standard error is closed would be a panic.
         .log_internal_errors(false)
         .init();
+    // A client command says whether all its items went well.
+    let passed = |()| true;
     let result = match command {
-        Command::Serve(arguments) => commands::serve::run(arguments),
-        Command::Check(arguments) => commands::check::run(arguments),
+        Command::Serve(arguments) => commands::serve::run(arguments).map(passed),
+        Command::Check(arguments) => commands::check::run(arguments).map(passed),
+        Command::Import(arguments) => commands::import::run(arguments).map(passed),
+        Command::Servers(arguments) => block_on(arguments.run()),
+        Command::Status(arguments) => block_on(arguments.run()),
+        Command::Browse(arguments) => block_on(arguments.run()),
+        Command::Props(arguments) => block_on(arguments.run()),
+        Command::Read(arguments) => block_on(arguments.run()),
+        Command::Write(arguments) => block_on(arguments.run()),
+        Command::Watch(arguments) => block_on(arguments.run()),
+        Command::Doctor(arguments) => block_on(arguments.run()),
     };
     match result {
-        Ok(()) => ExitCode::SUCCESS,
+        Ok(true) => ExitCode::SUCCESS,
+        Ok(false) => ExitCode::FAILURE,
         Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {
             let _ = writeln!(io::stderr(), "error: {error:#}");
-            ExitCode::FAILURE
+            if error.is::<commands::Usage>() { ExitCode::from(2) } else { ExitCode::FAILURE }
         }
     }
+}
+
+fn block_on<T>(command: impl Future<Output = anyhow::Result<T>>) -> anyhow::Result<T> {
+    let runtime = tokio::runtime::Runtime::new()?;
+    let result = runtime.block_on(command);
+    // A name look-up that hangs must not hold up the exit.
+    runtime.shutdown_background();
+    result
 }
 
 /// A reader such as `head` has seen enough.

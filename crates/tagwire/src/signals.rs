@@ -21,6 +21,15 @@ impl Signals {
         })
     }
 
+    /// Waits for any of them, for a command that has no use without its terminal.
+    pub async fn stop_or_hang_up(&mut self) {
+        tokio::select! {
+            _ = self.interrupt.recv() => {}
+            _ = self.terminate.recv() => {}
+            _ = self.hang_up.recv() => {}
+        }
+    }
+
     /// Waits for a request to stop.
     pub async fn stop(&mut self) {
         loop {

@@ -32,6 +32,11 @@ impl StateFolder {
         self.0.join("admin.toml")
     }
 
+    /// The user that [`admin`](Self::admin) has made, if it has.
+    pub fn existing_admin(&self) -> Result<Option<User>> {
+        self.admin_file().exists().then(|| self.admin()).transpose()
+    }
+
     /// The user of a server that has no configuration, made on first use.
     pub fn admin(&self) -> Result<User> {
         let path = self.admin_file();

@@ -7,11 +7,12 @@ use std::collections::HashMap;
 use std::fmt;
 use std::sync::Arc;
 
+use parking_lot::RwLock;
 use tagwire_model::Secret;
 use zeroize::Zeroizing;
 
 /// How much of a conversation is protected.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Level {
     /// No login.
     None = 1,
@@ -86,9 +87,9 @@ impl fmt::Debug for Credentials {
 }
 
 /// Who may log in, and how.
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub struct Accounts {
-    by_name: HashMap<String, Credentials>,
+    by_name: RwLock<HashMap<String, Credentials>>,
     host_name: String,
     ntlm_v1: bool,
 }
@@ -100,8 +101,17 @@ impl Accounts {
         users: impl IntoIterator<Item = Credentials>,
         ntlm_v1: bool,
     ) -> Self {
-        let by_name = users.into_iter().map(|user| (ntlm::upper_case(&user.user), user)).collect();
-        Self { by_name, host_name: host_name.into(), ntlm_v1 }
+        let accounts = Self { by_name: RwLock::default(), host_name: host_name.into(), ntlm_v1 };
+        users.into_iter().for_each(|user| accounts.insert(user));
+        accounts
+    }
+
+    pub(crate) fn insert(&self, user: Credentials) {
+        self.by_name.write().insert(ntlm::upper_case(&user.user), user);
+    }
+
+    fn find(&self, name: &str) -> Option<Credentials> {
+        self.by_name.read().get(&ntlm::upper_case(name)).cloned()
     }
 
     pub(crate) fn host_name(&self) -> &str {

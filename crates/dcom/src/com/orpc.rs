@@ -21,6 +21,16 @@ ndr_struct! {
     }
 }
 
+impl Version {
+    /// That of Windows NT 4.
+    pub const OLDEST: Self = Self { minor: 1, ..VERSION };
+
+    /// The version to speak with a peer that has this one.
+    pub fn shared(self) -> Self {
+        Self { minor: self.minor.clamp(Self::OLDEST.minor, VERSION.minor), ..VERSION }
+    }
+}
+
 /// None are understood, so their content is skipped.
 #[derive(Clone, Debug, Default, PartialEq)]
 struct Extension;

@@ -39,7 +39,11 @@ impl Scope {
         let class = self.exporter.classes.iter().find(|class| class.clsid == clsid);
         let open = class.is_some_and(|class| class.open);
         // An open class's objects belong to nobody, since their client may go on at a lower level.
-        let owner = if open { None } else { Some(self.exporter.admit(&self.caller)?) };
+        let owner = if open {
+            None
+        } else {
+            Some((self.exporter.admit(&self.caller)?, self.exporter.options.min_level))
+        };
         let class =
             class.ok_or(Error::new(Hresult::REGDB_E_CLASSNOTREG, "there is no such class"))?;
         if !(1..=MAX_INTERFACES).contains(&iids.len()) {

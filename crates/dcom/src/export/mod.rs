@@ -7,9 +7,11 @@ mod ping_sets;
 mod rem_unknown;
 mod resolver;
 mod scope;
+mod sinks;
 mod table;
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use parking_lot::Mutex;
@@ -21,6 +23,7 @@ pub(crate) use self::lease::Lease;
 use self::management::IManagement;
 use self::ping_sets::PingSets;
 use self::scope::Scope;
+pub use self::sinks::{Offer, SinkOptions, Sinks};
 use self::table::{Owner, Table};
 use crate::auth::{Accounts, Credentials, Level, Login};
 use crate::com::plumbing::{
@@ -30,6 +33,10 @@ use crate::com::{Interface, Object, standard};
 use crate::import::Remotes;
 use crate::rpc::{self, Caller, Request, Syntax};
 use crate::{Error, Guid, random};
+
+/// Enough for the largest ping, and all that someone with no login can make the server hold.
+const MAX_MESSAGE_WITHOUT_LOGIN: usize = 1 << 20;
+const MAX_OBJECTS_WITHOUT_LOGIN: usize = 1024;
 
 /// A class that clients can activate.
 #[derive(Clone)]
@@ -118,10 +125,11 @@ pub struct Exporter {
     options: Options,
     host_name: String,
     classes: Vec<Class>,
-    /// For the objects that belong to a user.
-    guarded: Apartment,
-    /// For the others. Clients keep one authentication hint for each OXID, so these need their own.
-    open: Apartment,
+    /// Peers keep one authentication hint for each OXID, so each level needs its own.
+    apartments: [Apartment; 4],
+    /// It holds a client's sinks, and only the server that they were given to reaches it.
+    of_sinks: bool,
+    was_called: AtomicBool,
     table: Mutex<Table>,
     ping_sets: Mutex<PingSets>,
     remotes: Arc<Remotes>,
@@ -135,6 +143,15 @@ impl Exporter {
         classes: Vec<Class>,
         interfaces: &[Guid],
     ) -> Arc<Self> {
+        Arc::new(Self::build(options, accounts, classes, interfaces))
+    }
+
+    fn build(
+        options: Options,
+        accounts: Accounts,
+        classes: Vec<Class>,
+        interfaces: &[Guid],
+    ) -> Self {
         let own = [
             <dyn IObjectExporter>::IID,
             <dyn IRemoteActivation>::IID,
@@ -150,28 +167,31 @@ impl Exporter {
                 .map(|&id| Syntax { id, version: 0 })
                 .chain([management::SYNTAX])
                 .collect(),
-            open_interface: <dyn IObjectExporter>::IID,
+            is_open: |id| id == <dyn IObjectExporter>::IID,
             max_message: options.max_message,
-            max_connections: options.max_connections,
+            max_message_without_login: options.max_message.min(MAX_MESSAGE_WITHOUT_LOGIN),
             // j-Interop pings every four minutes on one connection, and never opens another.
-            idle_limit: options.ping_timeout,
+            idle_limit: options.ping_timeout.max(Options::default().ping_timeout),
         };
-        Arc::new(Self {
+        Self {
             rpc,
             host_name,
             classes,
-            guarded: Apartment::new(options.min_level),
-            open: Apartment::new(Level::None),
-            table: Mutex::new(Table::new(options.max_objects)),
+            apartments: [Level::None, Level::Connect, Level::Integrity, Level::Privacy]
+                .map(Apartment::new),
+            of_sinks: false,
+            was_called: false.into(),
+            table: Mutex::new(Table::new(options.max_objects, MAX_OBJECTS_WITHOUT_LOGIN)),
             ping_sets: Mutex::default(),
             remotes: Arc::default(),
             options,
-        })
+        }
     }
 
     /// Serves until the future is dropped.
     pub async fn serve(self: Arc<Self>, listener: TcpListener) {
-        tokio::join!(rpc::listen(listener, self.clone()), self.collect_garbage());
+        let listening = rpc::listen(listener, self.options.max_connections, |_| Some(self.clone()));
+        tokio::join!(listening, self.collect_garbage());
     }
 
     async fn collect_garbage(&self) {
@@ -192,12 +212,18 @@ impl Exporter {
     }
 
     fn apartment(&self, owner: &Owner) -> Apartment {
-        if owner.is_some() { self.guarded } else { self.open }
+        let floor = owner.as_ref().map_or(Level::None, |(_, level)| *level);
+        let [.., highest] = self.apartments;
+        self.apartments.into_iter().find(|apartment| apartment.floor >= floor).unwrap_or(highest)
     }
 
     /// The user, if the call has the login and the level that the configuration demands.
     fn admit(&self, caller: &Caller) -> Result<Arc<str>, Error> {
-        let (offered, required) = (caller.level, self.options.min_level);
+        Self::admit_at(caller, self.options.min_level)
+    }
+
+    fn admit_at(caller: &Caller, required: Level) -> Result<Arc<str>, Error> {
+        let offered = caller.level;
         match &caller.login {
             Login::Failed(reason) => Err(Error::denied(&**reason)),
             Login::None => Err(Error::denied(format!(
@@ -213,8 +239,8 @@ impl Exporter {
 
     /// An object answers only the user who made it; one made with no login answers anybody.
     fn authorize(&self, caller: &Caller, owner: &Owner) -> Result<(), Error> {
-        let Some(owner) = owner else { return Ok(()) };
-        match self.admit(caller)? {
+        let Some((owner, level)) = owner else { return Ok(()) };
+        match Self::admit_at(caller, *level)? {
             user if user == *owner => Ok(()),
             user => Err(Error::denied(format!(
                 "{user:?} called an object that belongs to another user"
@@ -230,6 +256,7 @@ impl rpc::Service for Exporter {
 
     async fn call(self: &Arc<Self>, request: Request) -> Result<Vec<u8>, Error> {
         let Request { caller, interface, opnum, object, stub } = request;
+        self.was_called.store(true, Ordering::Relaxed);
         let scope = Arc::new(Scope { exporter: self.clone(), caller });
         match interface {
             <dyn IObjectExporter>::IID => {
@@ -246,7 +273,7 @@ impl rpc::Service for Exporter {
                 scope.run_own::<dyn ISystemActivator>(scope.clone(), opnum, stub).await
             }
             <dyn IRemUnknown>::IID | <dyn IRemUnknown2>::IID
-                if [self.guarded, self.open].iter().any(|a| object == Some(a.rem_unknown)) =>
+                if self.apartments.iter().any(|a| object == Some(a.rem_unknown)) =>
             {
                 scope.run_own::<dyn IRemUnknown2>(scope.clone(), opnum, stub).await
             }

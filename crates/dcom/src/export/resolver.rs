@@ -16,9 +16,7 @@ fn win32<T: Default>(result: Result<T, Hresult>) -> Outcome<T> {
 
 impl Scope {
     fn resolve(&self, oxid: u64) -> Result<ExporterInfo, Hresult> {
-        let known = [self.exporter.guarded, self.exporter.open]
-            .into_iter()
-            .find(|known| known.oxid == oxid);
+        let known = self.exporter.apartments.into_iter().find(|known| known.oxid == oxid);
         known.map(|apartment| self.exporter_info(apartment)).ok_or(Hresult::OR_INVALID_OXID)
     }
 }

@@ -6,14 +6,14 @@ use std::sync::Arc;
 use tagwire_model::Hresult;
 
 use super::table::{Family, REFERENCES_GIVEN};
-use super::{Apartment, Exporter, Lease};
+use super::{Apartment, Callbacks, Exporter, Lease};
 use crate::auth::{Level, Provider};
 use crate::com::objref::{ObjRef, StdObjRef};
 use crate::com::plumbing::ExporterInfo;
 use crate::com::{
     Bindings, Export, Import, Interface, Invocation, Object, Pointer, RESOLVER_PORT, orpc,
 };
-use crate::import::{Imported, Route};
+use crate::import::{Imported, Route, Side};
 use crate::ndr::{Reader, Writer};
 use crate::rpc::Caller;
 use crate::{Error, Guid};
@@ -121,12 +121,20 @@ impl Scope {
 
     /// Some clients follow the hint downward too, so it is never below what they came with.
     pub fn exporter_info(&self, apartment: Apartment) -> ExporterInfo {
-        let proved =
-            if self.caller.login.user().is_some() { self.caller.level } else { Level::None };
+        let proved = self.caller.login.user().map(|_| self.caller.level);
+        let mut bindings = self.bindings(false);
+        let mut hint = apartment.floor.max(proved.unwrap_or(Level::None));
+        if self.exporter.of_sinks && apartment.floor == Level::None {
+            hint = Level::None;
+            // A login that we cannot check has no key to sign our answers with, so ask for none.
+            if proved.is_none() {
+                bindings.providers.clear();
+            }
+        }
         ExporterInfo {
-            bindings: Some(self.bindings(false)),
+            bindings: Some(bindings),
             rem_unknown: apartment.rem_unknown,
-            hint: apartment.floor.max(proved) as u32,
+            hint: hint as u32,
         }
     }
 
@@ -198,24 +206,23 @@ impl Import for Importer<'_> {
         let options = &exporter.options;
         // Someone with no login must not be able to make the server dial out.
         let Some(user) = caller.login.user() else { return Pointer::opaque(objref) };
+        let Callbacks { credentials, login_required, hosts, timeout } = &options.callbacks;
         let route = Route {
             peer: caller.peer,
             local: caller.local,
-            other_hosts: options.callbacks.hosts.clone(),
-            credentials: options
-                .callbacks
-                .credentials
-                .clone()
-                .map_or_else(|| user.clone(), Arc::new),
+            side: Side::Server {
+                other_hosts: hosts.clone(),
+                login_required: *login_required || options.min_level == Level::Privacy,
+            },
+            credentials: Some(credentials.clone().map_or_else(|| user.clone(), Arc::new)),
             level: caller.level.max(options.min_level),
-            login_required: options.callbacks.login_required || options.min_level == Level::Privacy,
-            timeout: options.callbacks.timeout,
+            timeout: *timeout,
             ping_period: options.ping_timeout / 3,
             max_message: options.max_message,
         };
         Pointer::remote(Imported::new(
             objref,
-            route,
+            Arc::new(route),
             exporter.remotes.clone(),
             self.causality,
             self.lease.clone(),

@@ -8,16 +8,16 @@ use tagwire_model::Hresult;
 use tracing::warn;
 
 use super::Lease;
+use crate::auth::Level;
 use crate::com::standard::IUNKNOWN;
 use crate::com::{Facet, Object};
 use crate::{Guid, random};
 
 /// As many as Windows gives, so that a client can pass the pointer on without asking.
 pub(super) const REFERENCES_GIVEN: u32 = 5;
-const MAX_OBJECTS_WITHOUT_LOGIN: usize = 1024;
 
-/// The user who made an object; `None` if it was made with no login.
-pub(super) type Owner = Option<Arc<str>>;
+/// The one user whom an object answers, and the least level; `None` if it answers anybody.
+pub(super) type Owner = Option<(Arc<str>, Level)>;
 
 /// What an object passes on to those obtained from it. Before activation there is no lease.
 #[derive(Clone)]
@@ -64,6 +64,7 @@ pub(super) struct Table {
     by_address: HashMap<usize, u64>,
     held: HashMap<Owner, usize>,
     max_objects: usize,
+    max_open_objects: usize,
 }
 
 fn address(object: &Arc<dyn Object>) -> usize {
@@ -71,13 +72,14 @@ fn address(object: &Arc<dyn Object>) -> usize {
 }
 
 impl Table {
-    pub fn new(max_objects: usize) -> Self {
+    pub fn new(max_objects: usize, max_open_objects: usize) -> Self {
         Self {
             objects: HashMap::new(),
             by_ipid: HashMap::new(),
             by_address: HashMap::new(),
             held: HashMap::new(),
             max_objects,
+            max_open_objects: max_objects.min(max_open_objects),
         }
     }
 
@@ -111,14 +113,10 @@ impl Table {
     }
 
     fn insert(&mut self, object: &Arc<dyn Object>, parent: &Family) -> Result<u64, Hresult> {
-        let limit = if parent.owner.is_some() {
-            self.max_objects
-        } else {
-            self.max_objects.min(MAX_OBJECTS_WITHOUT_LOGIN)
-        };
+        let limit = if parent.owner.is_some() { self.max_objects } else { self.max_open_objects };
         let held = self.held.entry(parent.owner.clone()).or_default();
         if *held >= limit {
-            let user = parent.owner.as_deref().unwrap_or("(no login)");
+            let user = parent.owner.as_ref().map_or("(no login)", |(user, _)| user);
             warn!(user, "object refused: the limit of {limit} objects is reached (max_objects)");
             return Err(Hresult::E_OUTOFMEMORY);
         }
@@ -177,7 +175,7 @@ impl Table {
         oids.into_iter().filter_map(|oid| self.remove(oid)).collect()
     }
 
-    fn remove(&mut self, oid: u64) -> Option<Arc<dyn Object>> {
+    pub fn remove(&mut self, oid: u64) -> Option<Arc<dyn Object>> {
         let entry = self.objects.remove(&oid)?;
         for exported in &entry.interfaces {
             self.by_ipid.remove(&exported.ipid);
@@ -205,7 +203,7 @@ mod tests {
     }
 
     fn root() -> Family {
-        Family { owner: Some("operator".into()), lease: None }
+        Family { owner: Some(("operator".into(), Level::Integrity)), lease: None }
     }
 
     fn add(table: &mut Table, parent: &Family) -> Result<(u64, Guid), Hresult> {
@@ -214,7 +212,7 @@ mod tests {
 
     #[tokio::test]
     async fn releasing_gives_back_all_that_was_held() {
-        let mut table = Table::new(1);
+        let mut table = Table::new(1, 1);
         for _ in 0..1000 {
             let (_, ipid) = add(&mut table, &root()).unwrap();
             assert_eq!(add(&mut table, &root()), Err(Hresult::E_OUTOFMEMORY));
@@ -226,7 +224,7 @@ mod tests {
 
     #[tokio::test(start_paused = true)]
     async fn using_an_object_keeps_its_parents_but_not_its_siblings() {
-        let mut table = Table::new(10);
+        let mut table = Table::new(10, 1);
         let (_, server) = add(&mut table, &root()).unwrap();
         let family = table.find(server).unwrap().family;
         let (group_oid, group) = add(&mut table, &family).unwrap();

@@ -14,7 +14,7 @@ use tokio::time::{Instant, timeout_at};
 
 use tracing::{debug, warn};
 
-use super::Route;
+use super::{Route, Side};
 use crate::auth::{Level, Provider};
 use crate::com::{Bindings, RESOLVER_PORT, split_port};
 use crate::rpc::{Connection, Security};
@@ -51,9 +51,7 @@ pub(super) struct Call {
 pub(super) struct Endpoint {
     route: Arc<Route>,
     purpose: Purpose,
-    /// `None` is the peer's own address.
-    host: Option<String>,
-    port: u16,
+    address: Address,
     /// `None` if the peer offers no login that we have.
     security: Option<Security>,
     /// Whether calls log in. Decided by the first that succeeds, and never weakened afterwards.
@@ -62,19 +60,25 @@ pub(super) struct Endpoint {
     slots: Semaphore,
 }
 
-impl Endpoint {
+/// Where to dial.
+pub(super) struct Address {
+    /// `None` is the peer's own address.
+    pub host: Option<String>,
+    pub port: u16,
+}
+
+impl Address {
     /// Takes only the port from `bindings`, unless they name a host that the route allows. This
-    /// keeps a client from aiming the server at others, and works behind NAT and without DNS.
-    pub fn new(
-        route: &Arc<Route>,
-        purpose: Purpose,
-        bindings: &Bindings,
-        hint: Level,
-    ) -> Result<Self, Error> {
+    /// keeps a peer from aiming us at others, and works behind NAT and without DNS.
+    pub fn from(bindings: &Bindings, route: &Route, purpose: Purpose) -> Result<Self, Error> {
         let addresses = || bindings.addresses.iter().map(|address| split_port(address));
         let is_peer = |host: &str| host.parse::<IpAddr>().is_ok_and(|ip| ip == route.peer.ip());
-        let is_allowed =
-            |host: &str| route.other_hosts.iter().any(|other| other.eq_ignore_ascii_case(host));
+        let is_allowed = |host: &str| match &route.side {
+            Side::Server { other_hosts, .. } => {
+                other_hosts.iter().any(|other| other.eq_ignore_ascii_case(host))
+            }
+            Side::Client => false,
+        };
         let chosen = addresses()
             .find(|(host, _)| is_peer(host) || is_allowed(host))
             .or_else(|| addresses().next());
@@ -83,31 +87,50 @@ impl Endpoint {
             Some((host, None)) if purpose == Purpose::Resolver => (host, RESOLVER_PORT),
             _ => {
                 let problem = format!("the peer names no TCP port, only {:?}", bindings.addresses);
-                return Err(Error::new(Hresult::RPC_S_SERVER_UNAVAILABLE, problem));
+                return Err(
+                    Error::new(Hresult::RPC_S_SERVER_UNAVAILABLE, problem).with_fate(Fate::NotRun)
+                );
             }
         };
-        let offered =
-            [Provider::Ntlm, Provider::Spnego].into_iter().find(|p| bindings.providers.contains(p));
+        Ok(Self { host: (is_allowed(host) && !is_peer(host)).then(|| host.to_owned()), port })
+    }
+}
+
+impl Endpoint {
+    pub fn new(
+        route: &Arc<Route>,
+        purpose: Purpose,
+        address: Address,
+        providers: &[Provider],
+        hint: Level,
+    ) -> Self {
         let level = match route.level.max(hint) {
             Level::Call | Level::Packet => Level::Integrity,
             level => level,
         };
-        let insists = route.login_required && purpose == Purpose::Objects;
-        let provider = offered.or(insists.then_some(Provider::Ntlm));
-        Ok(Self {
+        let may_go_without = purpose == Purpose::Resolver
+            || matches!(route.side, Side::Server { login_required: false, .. });
+        let offered =
+            [Provider::Ntlm, Provider::Spnego].into_iter().find(|p| providers.contains(p));
+        let provider = offered.or((!may_go_without).then_some(Provider::Ntlm));
+        let security = provider.zip(route.credentials.clone());
+        Self {
             route: route.clone(),
             purpose,
-            host: (is_allowed(host) && !is_peer(host)).then(|| host.to_owned()),
-            port,
-            security: provider.map(|provider| Security {
-                credentials: route.credentials.clone(),
+            address,
+            logs_in: if may_go_without { OnceLock::new() } else { security.is_some().into() },
+            security: security.map(|(provider, credentials)| Security {
+                credentials,
                 provider,
                 level,
             }),
-            logs_in: if insists { true.into() } else { OnceLock::new() },
             idle: Mutex::default(),
             slots: Semaphore::new(MAX_CONNECTIONS),
-        })
+        }
+    }
+
+    pub fn port(&self) -> u16 {
+        self.address.port
     }
 
     /// Makes a call within the route's time limit. The first call may be made twice, with and
@@ -138,7 +161,7 @@ impl Endpoint {
 
     async fn first_call(&self, call: &Call, deadline: Instant) -> Result<Vec<u8>, Error> {
         let mut reason = "it offers no NTLM".to_owned();
-        if self.security.is_some() {
+        if let Some(security) = &self.security {
             // A resolver that ignores the handshake must leave time for the second try.
             let is_resolver = self.purpose == Purpose::Resolver;
             let spare = if is_resolver { self.route.timeout / 2 } else { Duration::ZERO };
@@ -147,7 +170,7 @@ impl Endpoint {
                     "it does not answer a login".into()
                 }
                 Err(error) if LOGIN_FAILURES.contains(&error.code) => {
-                    format!("the login as {:?} failed: {error}", self.route.credentials)
+                    format!("the login as {:?} failed: {error}", security.credentials)
                 }
                 result => return result,
             };
@@ -171,7 +194,7 @@ impl Endpoint {
         log_in: bool,
         deadline: Instant,
     ) -> Result<Vec<u8>, Error> {
-        let sent = self.within(deadline, self.send(call, log_in)).await;
+        let sent = self.send(call, log_in, deadline).await;
         let mut connection = sent.map_err(|error| error.with_fate(Fate::NotRun))?;
         let response = {
             let mut response = pin!(connection.response(self.route.max_message));
@@ -199,40 +222,54 @@ impl Endpoint {
         Ok(response)
     }
 
-    async fn send(&self, call: &Call, log_in: bool) -> Result<Connection, Error> {
+    async fn send(
+        &self,
+        call: &Call,
+        log_in: bool,
+        deadline: Instant,
+    ) -> Result<Connection, Error> {
         let pooled = std::iter::from_fn(|| self.idle.lock().pop()).find(Connection::is_usable);
         let security = self.security.as_ref().filter(|_| log_in);
         let mut connection = match pooled {
             Some(connection) => connection,
-            None => Connection::open(self.dial().await?, call.interface, security).await?,
+            None => {
+                let stream = self.dial(deadline).await?;
+                self.within(deadline, Connection::open(stream, call.interface, security)).await?
+            }
         };
-        connection.request(call.interface, call.opnum, call.object, &call.stub).await?;
+        self.within(
+            deadline,
+            connection.request(call.interface, call.opnum, call.object, &call.stub),
+        )
+        .await?;
         Ok(connection)
     }
 
-    async fn dial(&self) -> Result<TcpStream, Error> {
+    async fn dial(&self, deadline: Instant) -> Result<TcpStream, Error> {
         let connect = async {
-            if let Some(host) = &self.host {
-                return TcpStream::connect((host.as_str(), self.port)).await;
+            if let Some(host) = &self.address.host {
+                return TcpStream::connect((host.as_str(), self.address.port)).await;
             }
             let (mut from, mut to) = (self.route.local, self.route.peer);
             from.set_port(0);
-            to.set_port(self.port);
+            to.set_port(self.address.port);
             let socket = if to.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
             socket.bind(from)?;
             socket.connect(to).await
         };
-        connect.await.map_err(|error| {
-            Error::new(Hresult::RPC_S_SERVER_UNAVAILABLE, format!("cannot connect: {error}"))
-        })
+        timeout_at(deadline, connect).await.unwrap_or_else(|late| Err(late.into())).map_err(
+            |error| {
+                Error::new(Hresult::RPC_S_SERVER_UNAVAILABLE, format!("cannot connect: {error}"))
+            },
+        )
     }
 }
 
 impl fmt::Display for Endpoint {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match &self.host {
-            Some(host) => write!(f, "{host}:{}", self.port),
-            None => write!(f, "{}", SocketAddr::new(self.route.peer.ip(), self.port)),
+        match &self.address.host {
+            Some(host) => write!(f, "{host}:{}", self.address.port),
+            None => write!(f, "{}", SocketAddr::new(self.route.peer.ip(), self.address.port)),
         }
     }
 }

@@ -6,10 +6,9 @@ use parking_lot::Mutex;
 use tagwire_model::Hresult;
 use tokio::sync::OnceCell;
 use tokio::time::timeout;
-use tracing::debug;
 
 use super::remote::{Remote, Remotes};
-use super::{Pending, Route};
+use super::{Pending, Route, Side};
 use crate::com::objref::{self, ObjRef, StdObjRef};
 use crate::com::plumbing::{IRemUnknown, References};
 use crate::com::{Interface, Method};
@@ -31,12 +30,16 @@ impl Imported {
     /// Each call that the object answers renews `lease`.
     pub fn new(
         objref: Vec<u8>,
-        route: Route,
+        route: Arc<Route>,
         remotes: Arc<Remotes>,
         causality: Guid,
         lease: Option<Arc<Lease>>,
     ) -> Self {
-        Self { objref, route: Arc::new(route), remotes, causality, lease, object: OnceCell::new() }
+        // Where the exporter is known the object is held at once, so that it is released even if never used.
+        let object = ObjRef::decode(&objref).ok().and_then(|objref| {
+            Some(RemoteObject::hold(remotes.find(&route, objref.std.oxid)?, &objref, lease.clone()))
+        });
+        Self { objref, route, remotes, causality, lease, object: OnceCell::new_with(object) }
     }
 
     /// For passing on: the receiver has to get references of its own.
@@ -52,7 +55,8 @@ impl Imported {
             Err(Error::new(
                 Hresult::RPC_E_TIMEOUT,
                 format!("{} gave no answer within {limit:?}", self.route.peer.ip()),
-            ))
+            )
+            .with_fate(Fate::NotRun))
         };
         // A little longer than each step's own limit, whose error names the port.
         let query = async {
@@ -62,21 +66,9 @@ impl Imported {
     }
 
     async fn connect(&self) -> Result<Arc<RemoteObject>, Error> {
-        let ObjRef { std, resolver, .. } = ObjRef::decode(&self.objref)?;
-        let remote = self.remotes.get(&self.route, std.oxid, &resolver).await?;
-        let pinged = std.flags & objref::NO_PING == 0;
-        if pinged {
-            remote.pinger.hold(std.oid);
-        }
-        let references = Mutex::new(vec![held(&std)]);
-        Ok(Arc::new(RemoteObject {
-            remote,
-            oid: std.oid,
-            pinged,
-            first: std.ipid,
-            references,
-            lease: self.lease.clone(),
-        }))
+        let objref = ObjRef::decode(&self.objref)?;
+        let remote = self.remotes.get(&self.route, objref.std.oxid, &objref.resolver).await?;
+        Ok(RemoteObject::hold(remote, &objref, self.lease.clone()))
     }
 }
 
@@ -91,13 +83,40 @@ struct RemoteObject {
     pinged: bool,
     /// The interface that came in the OBJREF.
     first: Guid,
+    first_iid: Guid,
     references: Mutex<Vec<References>>,
     lease: Option<Arc<Lease>>,
 }
 
 impl RemoteObject {
+    fn hold(
+        remote: Arc<Remote>,
+        ObjRef { iid, std, .. }: &ObjRef,
+        lease: Option<Arc<Lease>>,
+    ) -> Arc<Self> {
+        let pinged = std.flags & objref::NO_PING == 0;
+        if pinged {
+            remote.pinger.hold(std.oid);
+        }
+        let references = Mutex::new(vec![held(std)]);
+        Arc::new(Self {
+            remote,
+            oid: std.oid,
+            pinged,
+            first: std.ipid,
+            first_iid: *iid,
+            references,
+            lease,
+        })
+    }
+
     /// Uses IRemUnknown rather than IRemUnknown2, which j-Interop's objects refuse.
     async fn query(self: &Arc<Self>, iid: Guid, causality: Guid) -> Result<Proxy, Error> {
+        // A server always asks, since that is how it learns that a client can be called back.
+        let has_it = iid == self.first_iid && self.references.lock()[0].public > 0;
+        if has_it && self.remote.route.side == Side::Client {
+            return Ok(Proxy { object: self.clone(), iid, ipid: self.first });
+        }
         let (remote, input) = (&self.remote, (self.first, 1, vec![iid]));
         let reply = remote
             .call::<dyn IRemUnknown, 3>(
@@ -122,24 +141,9 @@ impl Drop for RemoteObject {
         if self.pinged {
             self.remote.pinger.let_go(self.oid);
         }
-        let (remote, mut references) =
-            (self.remote.clone(), std::mem::take(self.references.get_mut()));
+        let mut references = std::mem::take(self.references.get_mut());
         references.retain(|references| references.public > 0);
-        // With no runtime left, the peer frees the object when the pings stop.
-        if let (Ok(runtime), false) = (tokio::runtime::Handle::try_current(), references.is_empty())
-        {
-            runtime.spawn(async move {
-                let call = remote.call::<dyn IRemUnknown, 5>(
-                    <dyn IRemUnknown>::IID,
-                    remote.rem_unknown,
-                    random::guid(),
-                    references,
-                );
-                if let Err(error) = call.await {
-                    debug!("an object could not be released: {error}");
-                }
-            });
-        }
+        self.remote.release(references);
     }
 }
 

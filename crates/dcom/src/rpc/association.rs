@@ -13,9 +13,6 @@ use super::{Caller, FRAGMENT_SIZE, Request, Settings, verification};
 use crate::auth::{Level, Login, spnego};
 use crate::{Error, random};
 
-/// Enough for the largest ping, and all that someone with no login can make the server hold.
-const MAX_MESSAGE_WITHOUT_LOGIN: usize = 1 << 20;
-
 /// What a packet calls for, beyond sending what was appended to the output.
 pub(super) enum Event {
     Nothing,
@@ -161,8 +158,7 @@ impl<'a> Association<'a> {
     }
 
     fn only_open(&self, proposals: &[Proposal]) -> bool {
-        !proposals.is_empty()
-            && proposals.iter().all(|p| p.interface.id == self.settings.open_interface)
+        !proposals.is_empty() && proposals.iter().all(|p| (self.settings.is_open)(p.interface.id))
     }
 
     fn judge(&mut self, proposal: &Proposal) -> Verdict {
@@ -179,7 +175,7 @@ impl<'a> Association<'a> {
         let sender = self.security.identify(pdu, envelope.size())?;
         let limit = match sender.login {
             Login::User(_) => self.settings.max_message,
-            _ => self.settings.max_message.min(MAX_MESSAGE_WITHOUT_LOGIN),
+            _ => self.settings.max_message_without_login,
         };
         let Some(stub) = self.assembly.add(pdu, envelope, sender.context, limit)? else {
             return Ok(Event::Nothing);
@@ -192,8 +188,7 @@ impl<'a> Association<'a> {
             ),
             // With no key, a sealed call cannot even be read.
             (Some(interface), Login::Failed(reason))
-                if interface.id != self.settings.open_interface
-                    || sender.level == Level::Privacy =>
+                if !(self.settings.is_open)(interface.id) || sender.level == Level::Privacy =>
             {
                 Error::denied(&**reason)
             }

@@ -32,6 +32,15 @@ pub(crate) struct Connection {
     in_step: bool,
 }
 
+/// TCP would otherwise deliver a write that was given up whenever a broken link comes back.
+impl Drop for Connection {
+    fn drop(&mut self) {
+        if !self.in_step {
+            self.frames.discard_on_close();
+        }
+    }
+}
+
 fn login_error(reason: String) -> Error {
     Error::new(Hresult::RPC_S_SEC_PKG_ERROR, reason)
 }

@@ -76,6 +76,11 @@ impl Frames {
         self.stream.write_all(bytes).await.map_err(broken)
     }
 
+    /// Makes closing discard what has not been sent.
+    pub fn discard_on_close(&self) {
+        let _ = SockRef::from(&self.stream).set_linger(Some(Duration::ZERO));
+    }
+
     /// Whether an idle connection is still open, with nothing unexpected to read.
     pub fn is_quiet(&self) -> bool {
         self.start == self.buffer.len()

@@ -1,6 +1,6 @@
 //! Accepts connections, and moves their packets to and from a service.
 
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -29,10 +29,13 @@ pub(crate) trait Service: Send + Sync + 'static {
     ) -> impl Future<Output = Result<Vec<u8>, Error>> + Send;
 }
 
-/// Serves until dropped, which also closes every connection.
-pub(crate) async fn listen(listener: TcpListener, service: Arc<impl Service>) {
+/// Serves until dropped, which also closes every connection. `choose` gives the service for a peer.
+pub(crate) async fn listen<S: Service>(
+    listener: TcpListener,
+    limit: usize,
+    choose: impl Fn(IpAddr) -> Option<Arc<S>>,
+) {
     let mut connections = JoinSet::new();
-    let limit = service.settings().max_connections;
     loop {
         let accepted = tokio::select! {
             biased;
@@ -44,7 +47,11 @@ pub(crate) async fn listen(listener: TcpListener, service: Arc<impl Service>) {
                 warn!(%peer, "connection refused: the limit of {limit} connections is reached (max_connections)");
             }
             Ok((stream, peer)) => {
-                let (service, peer) = (service.clone(), canonical(peer));
+                let peer = canonical(peer);
+                let Some(service) = choose(peer.ip()) else {
+                    warn!(%peer, "connection refused: only the servers that are in use may call this port");
+                    continue;
+                };
                 connections.spawn(async move {
                     match converse(stream, peer, &service).await {
                         Err(error) if error.code == Hresult::RPC_S_CALL_FAILED => {

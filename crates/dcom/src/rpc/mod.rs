@@ -32,10 +32,10 @@ pub const FRAGMENT_SIZE: u16 = 5840;
 pub(crate) struct Settings {
     pub accounts: Accounts,
     pub interfaces: Vec<Syntax>,
-    /// The interface that answers even those whose login failed.
-    pub open_interface: Guid,
+    /// Whether an interface answers even those whose login failed.
+    pub is_open: fn(Guid) -> bool,
     pub max_message: usize,
-    pub max_connections: usize,
+    pub max_message_without_login: usize,
     /// For a connection with no login, or in the middle of a message.
     pub idle_limit: Duration,
 }

@@ -4,88 +4,37 @@
 //! them. This module only keeps the books; it makes no calls and never waits.
 
 mod lists;
+mod slot;
 mod view;
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use slab::Slab;
 use smallvec::SmallVec;
 use tagwire_model::{Quality, Sample, Timestamp};
-use tokio::sync::watch;
+use tokio::sync::{Notify, watch};
 
 use self::lists::Lists;
 pub(crate) use self::lists::NewScan;
+use self::slot::{Slot, Watcher};
 pub(crate) use self::view::Status;
 use self::view::View;
-use crate::read::Batch;
+use crate::read::{Batch, normalize};
 use crate::{Item, Rate, TagIndex};
 
 /// Where an item is on the shelf.
 pub(crate) type SlotKey = u32;
 const NO_SLOT: SlotKey = SlotKey::MAX;
 
-/// One member of one subscription.
-struct Watcher {
-    view: u32,
-    member: u32,
-    /// It has had no sample as fresh as its rate asks for.
-    waiting: bool,
-}
-
-struct Slot {
-    item: Item,
-    sample: Sample,
-    /// That of the read that gave `sample`, so that an older read that ends later cannot replace it.
-    sequence: u64,
-    watchers: SmallVec<[Watcher; 1]>,
-    /// How many of them want each rate.
-    rates: SmallVec<[(Rate, u32); 1]>,
-    /// A prompt sample has been asked for.
-    due: bool,
-    /// Its scan list, and its place there. `None` for an item that cannot be read.
-    listed: Option<(Rate, u32)>,
-}
-
-impl Slot {
-    fn want(&mut self, rate: Rate) {
-        match self.rates.iter_mut().find(|(known, _)| *known == rate) {
-            Some((_, count)) => *count += 1,
-            None => self.rates.push((rate, 1)),
-        }
-    }
-
-    fn want_no_more(&mut self, rate: Rate) {
-        self.rates.retain(|(known, count)| {
-            *count -= u32::from(*known == rate);
-            *count > 0
-        });
-    }
-
-    /// Takes a sample, and tells the watchers if it is news.
-    #[inline]
-    fn take(&mut self, sample: &Sample, sequence: u64, views: &mut Slab<View>) {
-        let old = &self.sample;
-        let changed = old.quality != sample.quality
-            || old.error != sample.error
-            || !old.value.same_as(&sample.value);
-        if changed || self.due {
-            for watcher in &mut self.watchers {
-                let view = &mut views[watcher.view as usize];
-                view.mark(watcher.member);
-                if std::mem::take(&mut watcher.waiting) {
-                    view.wait_for_one_less();
-                }
-            }
-        }
-        (self.sample, self.sequence, self.due) = (sample.clone(), sequence, false);
-    }
-}
-
 #[derive(Default)]
 struct SourceShelf {
     /// By tag.
     slots: Vec<SlotKey>,
     silent: bool,
+    /// For a source that publishes: how to tell its driver of `demand`.
+    news: Option<Arc<Notify>>,
+    demand: HashMap<TagIndex, Option<Rate>>,
 }
 
 pub(crate) struct Shelf {
@@ -97,8 +46,12 @@ pub(crate) struct Shelf {
 }
 
 impl Shelf {
-    pub fn new(sources: usize) -> Self {
-        let sources = std::iter::repeat_with(SourceShelf::default).take(sources).collect();
+    /// Takes the `news` of each source.
+    pub fn new(sources: &[Option<Arc<Notify>>]) -> Self {
+        let sources = sources
+            .iter()
+            .map(|news| SourceShelf { news: news.clone(), ..SourceShelf::default() })
+            .collect();
         Self {
             slots: Slab::new(),
             views: Slab::new(),
@@ -209,6 +162,13 @@ impl Shelf {
         if wanted == old.map(|(rate, _)| rate) {
             return;
         }
+        if let SourceShelf { news: Some(news), demand, .. } = &mut self.sources[source] {
+            demand.insert(slot.item.tag(), wanted);
+            news.notify_one();
+            let slot = &mut self.slots[key as usize];
+            (slot.listed, slot.due) = (wanted.map(|rate| (rate, 0)), slot.due || old.is_none());
+            return;
+        }
         if let Some(moved) = old.and_then(|(rate, place)| self.lists.remove(source, rate, place)) {
             self.slots[moved as usize].listed = old;
         }
@@ -217,6 +177,22 @@ impl Shelf {
         if wanted.is_some_and(|rate| old.is_none_or(|(old, _)| rate < old)) {
             slot.due = true;
             self.lists.prompt(source, slot.item.clone());
+        }
+    }
+
+    pub fn take_demand(&mut self, source: usize) -> Vec<(TagIndex, Option<Rate>)> {
+        std::mem::take(&mut self.sources[source].demand).into_iter().collect()
+    }
+
+    /// Like `store`, for samples that no read asked for.
+    pub fn publish(&mut self, source: usize, samples: Vec<(TagIndex, Sample)>) {
+        let (sequence, by_tag) = (self.next_sequence(), &self.sources[source].slots);
+        for (tag, mut sample) in samples {
+            let slot = by_tag.get(tag as usize).and_then(|key| self.slots.get_mut(*key as usize));
+            if let Some(slot) = slot.filter(|slot| slot.listed.is_some()) {
+                normalize(&mut sample, &slot.item);
+                slot.take(&sample, sequence, &mut self.views);
+            }
         }
     }
 

@@ -1,5 +1,7 @@
 //! The address space: every item by its id, and the sources behind them.
 
+mod browse;
+mod mount;
 mod tree;
 
 use std::collections::HashMap;
@@ -8,10 +10,12 @@ use std::sync::Arc;
 
 use tagwire_model::Hresult;
 
-use self::tree::Tree;
-pub use self::tree::{BranchId, Filter, Listing};
+pub use self::browse::Position;
+use self::mount::Mount;
+pub use self::tree::Filter;
+use self::tree::{BranchId, Tree};
 use crate::properties::Constants;
-use crate::{Driver, Item, Source, TagIndex};
+use crate::{Driver, Item, Shown, Source, TagIndex};
 
 const MAX_ID_LENGTH: usize = 1024;
 
@@ -19,8 +23,8 @@ const MAX_ID_LENGTH: usize = 1024;
 #[derive(Debug, PartialEq, thiserror::Error)]
 #[error("the item id {id:?} {problem}")]
 pub struct SpaceError {
-    /// The position of the tag at fault.
-    pub tag: usize,
+    /// The position of the tag at fault; `None` if it is the prefix.
+    pub tag: Option<usize>,
     /// Its full id.
     pub id: String,
     problem: String,
@@ -28,11 +32,20 @@ pub struct SpaceError {
 
 /// Says what is wrong with an id or a part of one.
 pub fn check_id(id: &str) -> Result<(), &'static str> {
+    check_foreign_id(id)?;
+    if id.split('.').any(str::is_empty) {
+        Err("has a dot with no name before or after it")
+    } else {
+        Ok(())
+    }
+}
+
+/// In another server's ids, dots may stand anywhere.
+fn check_foreign_id(id: &str) -> Result<(), &'static str> {
     match id {
         "" => Err("is empty"),
         _ if id.len() > MAX_ID_LENGTH => Err("is longer than 1024 bytes"),
         _ if id.contains(char::is_control) => Err("has a control character in it"),
-        _ if id.split('.').any(str::is_empty) => Err("has a dot with no name before or after it"),
         _ => Ok(()),
     }
 }
@@ -43,6 +56,10 @@ pub struct AddressSpace {
     pub(crate) sources: Vec<(String, Arc<dyn Driver>)>,
     by_id: HashMap<Arc<str>, Item>,
     tree: Tree,
+    /// The items that only a catalog shows.
+    unlisted: Vec<Item>,
+    /// The longest prefix first.
+    mounts: Vec<Mount>,
     pub(crate) constants: Arc<Constants>,
 }
 
@@ -50,7 +67,14 @@ impl Default for AddressSpace {
     fn default() -> Self {
         let constants = Arc::<Constants>::default();
         let sources = vec![("properties".into(), constants.clone() as _)];
-        Self { sources, by_id: HashMap::new(), tree: Tree::new(), constants }
+        Self {
+            sources,
+            by_id: HashMap::new(),
+            tree: Tree::new(),
+            unlisted: Vec::new(),
+            mounts: Vec::new(),
+            constants,
+        }
     }
 }
 
@@ -59,12 +83,27 @@ impl AddressSpace {
     pub fn add(&mut self, source: Source) -> Result<(), SpaceError> {
         let Source { name, prefix, tags, driver } = source;
         let index = self.sources.len();
+        if driver.catalog().is_some() {
+            if let Some(other) = self.mounts.iter().find(|mount| mount.prefix == prefix) {
+                let problem =
+                    format!("is already the prefix of source {:?}", self.sources[other.source].0);
+                return Err(SpaceError { tag: None, id: prefix, problem });
+            }
+            self.mounts.push(Mount::new(
+                &prefix,
+                index,
+                self.tree.make_path(BranchId::ROOT, "", &prefix),
+            ));
+            self.mounts.sort_by_key(|mount| std::cmp::Reverse(mount.prefix.len()));
+        }
         self.sources.push((name, driver));
         self.by_id.reserve(tags.len());
         for (position, tag) in tags.into_iter().enumerate() {
             let id = tree::join(&prefix, &tag.name);
-            let error = |problem: String| SpaceError { tag: position, id: id.clone(), problem };
-            check_id(&id).map_err(|problem| error(problem.into()))?;
+            let error =
+                |problem: String| SpaceError { tag: Some(position), id: id.clone(), problem };
+            let check = if tag.shown == Shown::ByCatalog { check_foreign_id } else { check_id };
+            check(&id).map_err(|problem| error(problem.into()))?;
             let item = Item::new(id.as_str().into(), tag.info, index, position as TagIndex);
             match self.by_id.entry(item.id().clone()) {
                 Entry::Occupied(other) => {
@@ -75,16 +114,25 @@ impl AddressSpace {
                 }
                 Entry::Vacant(free) => free.insert(item.clone()),
             };
-            self.tree.insert(&prefix, tag.folder, &tag.name, item);
+            if let Some((mount, _)) = self.catalog(index) {
+                mount.adopt(&item);
+            }
+            match tag.shown {
+                Shown::ById => self.tree.insert(&prefix, None, &tag.name, item),
+                Shown::Under(folder) => self.tree.insert(&prefix, Some(folder), &tag.name, item),
+                Shown::ByCatalog => self.unlisted.push(item),
+            }
         }
         Ok(())
     }
 
-    /// The item with this id, which may be that of a property.
-    pub fn resolve(&self, id: &str) -> Result<Item, Hresult> {
+    /// The declared item with this id, or the property of one.
+    fn declared(&self, id: &str) -> Result<Item, Hresult> {
         let property = || {
             let (owner, name) = id.rsplit_once('.')?;
-            self.constants.item(self.by_id.get(owner)?, name)
+            let owner =
+                self.by_id.get(owner).filter(|owner| self.catalog(owner.source()).is_none())?;
+            self.constants.item(owner, name)
         };
         match self.by_id.get(id).cloned().or_else(property) {
             Some(item) => Ok(item),
@@ -93,8 +141,8 @@ impl AddressSpace {
         }
     }
 
-    /// Every item that browsing finds, branch by branch.
+    /// Every item that is declared, branch by branch.
     pub fn items(&self) -> impl Iterator<Item = &Item> {
-        self.tree.items_under(BranchId::ROOT)
+        self.tree.items_under(BranchId::ROOT).chain(&self.unlisted)
     }
 }

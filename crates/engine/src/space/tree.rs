@@ -3,29 +3,17 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use tagwire_model::{Pattern, Text, VarType};
+use tagwire_model::{Listing, Pattern, Text, VarType};
 
 use super::AddressSpace;
 use crate::Item;
 
 /// A position in the tree.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct BranchId(usize);
+pub(super) struct BranchId(usize);
 
 impl BranchId {
-    /// The top.
     pub const ROOT: Self = Self(0);
-}
-
-/// What to list at a position.
-#[derive(Clone, Copy, Debug)]
-pub enum Listing {
-    /// The names of its children that have children.
-    Branches,
-    /// The names of those that have none.
-    Leaves,
-    /// The full ids of all items under it.
-    Flat,
 }
 
 /// Narrows a listing. Type and rights do not apply to branches.
@@ -40,7 +28,7 @@ pub struct Filter {
 }
 
 impl Filter {
-    fn passes_name(&self, name: &str) -> bool {
+    pub(super) fn passes_name(&self, name: &str) -> bool {
         self.pattern.as_ref().is_none_or(|pattern| pattern.matches(name))
     }
 
@@ -91,7 +79,7 @@ impl Tree {
     }
 
     /// The branch `path` below `at`, made where missing. The new ids continue `base`.
-    fn make_path(&mut self, mut at: BranchId, base: &str, path: &str) -> BranchId {
+    pub fn make_path(&mut self, mut at: BranchId, base: &str, path: &str) -> BranchId {
         let mut id = base.to_owned();
         for name in path.split('.').filter(|name| !name.is_empty()) {
             id = join(&id, name);
@@ -128,13 +116,13 @@ impl AddressSpace {
     }
 
     /// The branch with this id, or at the end of this path of names.
-    pub fn branch(&self, id: &str) -> Option<BranchId> {
+    pub(super) fn branch(&self, id: &str) -> Option<BranchId> {
         let by_path = || id.split('.').try_fold(BranchId::ROOT, |at, name| self.child(at, name));
         self.tree.by_id.get(id).copied().or_else(by_path)
     }
 
     /// `None` at the root.
-    pub fn parent(&self, of: BranchId) -> Option<BranchId> {
+    pub(super) fn parent(&self, of: BranchId) -> Option<BranchId> {
         self.node(of).parent
     }
 
@@ -147,14 +135,14 @@ impl AddressSpace {
     }
 
     /// The branch with this name directly under `at`.
-    pub fn child(&self, at: BranchId, name: &str) -> Option<BranchId> {
+    pub(super) fn child(&self, at: BranchId, name: &str) -> Option<BranchId> {
         let mut found =
             self.child_ids(at, name).filter_map(|id| self.tree.by_id.get(id.as_str()).copied());
         found.find(|child| self.parent(*child) == Some(at))
     }
 
     /// The full id for a name under `at`; for an empty name, that of `at`. A full id gives itself.
-    pub fn full_id(&self, at: BranchId, name: &str) -> Option<Arc<str>> {
+    pub(super) fn local_id(&self, at: BranchId, name: &str) -> Option<Arc<str>> {
         let item = |id: &str| self.by_id.get(id).map(|item| item.id().clone());
         let branch = |at: BranchId| self.node(at).id.clone();
         match name {
@@ -167,7 +155,7 @@ impl AddressSpace {
     }
 
     /// What is at a position and passes the filter.
-    pub fn list(&self, at: BranchId, listing: Listing, filter: &Filter) -> Vec<Text> {
+    pub(super) fn local_list(&self, at: BranchId, listing: Listing, filter: &Filter) -> Vec<Text> {
         let names = |ids: &mut dyn Iterator<Item = &Arc<str>>| {
             ids.map(|id| last_name(id))
                 .filter(|name| filter.passes_name(name))

@@ -84,7 +84,7 @@ pub fn plant() -> Plant {
         ]
         .map(|(name, of, eu)| Tag {
             name: name.into(),
-            folder: None,
+            shown: Shown::ById,
             info: Arc::new(ItemInfo { eu, ..ItemInfo::new(of, Access::ReadWrite) }),
         });
         space

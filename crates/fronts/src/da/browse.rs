@@ -4,8 +4,8 @@ use async_trait::async_trait;
 use tagwire_dcom::com::Pointer;
 use tagwire_dcom::com::standard::IEnumString;
 use tagwire_dcom::{Outcome, ok, reply};
-use tagwire_engine::{Filter, Listing};
-use tagwire_model::{Hresult, Pattern, Text, VarType};
+use tagwire_engine::Filter;
+use tagwire_model::{Hresult, Listing, Pattern, Text, VarType};
 use tagwire_opc::da::{BrowseKind, Direction, IOPCBrowseServerAddressSpace, Organization};
 
 use super::server::Server;
@@ -17,11 +17,11 @@ impl IOPCBrowseServerAddressSpace for Server {
     }
 
     async fn change_position(&self, direction: Direction, target: String) -> Outcome<()> {
-        let (space, mut position) = (self.engine().space(), self.position.lock());
-        *position = match direction {
-            Direction::UP => space.parent(*position).ok_or(Hresult::E_FAIL),
-            Direction::DOWN => space.child(*position, &target).ok_or(Hresult::E_INVALIDARG),
-            Direction::TO => space.branch(&target).ok_or(Hresult::E_INVALIDARG),
+        let (space, from) = (self.engine().space(), self.position.lock().clone());
+        *self.position.lock() = match direction {
+            Direction::UP => space.up(&from).await,
+            Direction::DOWN => space.down(&from, &target).await,
+            Direction::TO => space.find_branch(&target).await,
             _ => Err(Hresult::E_INVALIDARG),
         }?;
         ok(())
@@ -43,14 +43,14 @@ impl IOPCBrowseServerAddressSpace for Server {
         let pattern = (!pattern.is_empty()).then(|| Pattern::new(&pattern)).transpose();
         let filter =
             Filter { pattern: pattern.or(Err(Hresult::OPC_E_INVALIDFILTER))?, of_type, rights };
-        let position = *self.position.lock();
-        let names = self.engine().space().list(position, listing, &filter);
+        let position = self.position.lock().clone();
+        let names = self.engine().space().list(&position, listing, &filter).await?;
         reply(Hresult::ok_if(!names.is_empty()), <dyn IEnumString>::over(names))
     }
 
     async fn item_id(&self, name: String) -> Outcome<Text> {
-        let id = self.engine().space().full_id(*self.position.lock(), &name);
-        ok(id.ok_or(Hresult::E_INVALIDARG)?.into())
+        let position = self.position.lock().clone();
+        ok(self.engine().space().full_id(&position, &name).await?)
     }
 
     /// The specification's answer for a server that has no access paths.

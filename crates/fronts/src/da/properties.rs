@@ -3,6 +3,7 @@
 use async_trait::async_trait;
 use tagwire_dcom::ndr::Listed;
 use tagwire_dcom::{Outcome, ok};
+use tagwire_engine::Item;
 use tagwire_model::{Hresult, Text, Value, VarType};
 use tagwire_opc::da::{Codes, IOPCItemProperties};
 
@@ -12,15 +13,21 @@ use super::{check_count, entries_reply};
 /// The properties up to this one are the item itself, and never have ids of their own.
 const LAST_CORE_PROPERTY: u32 = 8;
 
+impl Server {
+    async fn item(&self, id: &str) -> Result<Item, Hresult> {
+        self.engine().space().look_up(&[id]).await.pop().unwrap_or(Err(Hresult::E_UNEXPECTED))
+    }
+}
+
 #[async_trait]
 impl IOPCItemProperties for Server {
     async fn available(
         &self,
         id: String,
     ) -> Outcome<(Listed<u32>, Option<Vec<Text>>, Option<Vec<VarType>>)> {
-        let properties = self.engine().space().resolve(&id)?.properties();
+        let properties = self.engine().properties(&self.item(&id).await?).await?;
         let (ids, descriptions, types): (Vec<_>, _, _) =
-            properties.iter().map(|p| (p.id, Text::from(p.description), p.of_type)).collect();
+            properties.into_iter().map(|p| (p.id, p.description, p.of_type)).collect();
         ok((ids.into(), Some(descriptions), Some(types)))
     }
 
@@ -30,8 +37,8 @@ impl IOPCItemProperties for Server {
         properties: Vec<u32>,
     ) -> Outcome<(Option<Vec<Value>>, Codes)> {
         check_count(&properties)?;
-        let item = self.engine().space().resolve(&id)?;
-        entries_reply(self.engine().property_values(&item, &properties).await)
+        let item = self.item(&id).await?;
+        entries_reply(self.engine().property_values(&item, &properties).await?)
     }
 
     async fn item_ids(
@@ -40,7 +47,7 @@ impl IOPCItemProperties for Server {
         properties: Vec<u32>,
     ) -> Outcome<(Option<Vec<Text>>, Codes)> {
         check_count(&properties)?;
-        let known = self.engine().space().resolve(&id)?.properties();
+        let known = self.engine().properties(&self.item(&id).await?).await?;
         let item_id = |wanted: u32| {
             let found = known.iter().find(|p| p.id == wanted && wanted > LAST_CORE_PROPERTY);
             let id = &found.ok_or(Hresult::OPC_E_INVALID_PID)?.item_id;

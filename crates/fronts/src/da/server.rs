@@ -11,7 +11,7 @@ use tagwire_dcom::com::standard::{
 use tagwire_dcom::com::{Interface, Pointer};
 use tagwire_dcom::ndr::Listed;
 use tagwire_dcom::{Guid, Outcome, object, ok, reply};
-use tagwire_engine::{Actor, BranchId, Engine};
+use tagwire_engine::{Actor, Engine, Position};
 use tagwire_model::{Hresult, Text, Timestamp};
 use tagwire_opc::common::{IOPCCommon, IOPCShutdown};
 use tagwire_opc::da::{
@@ -35,7 +35,7 @@ pub(super) struct Server {
     session: Arc<Session>,
     locale: AtomicU32,
     shutdown: Seat,
-    pub position: Mutex<BranchId>,
+    pub position: Mutex<Position>,
 }
 
 object!(Server: IOPCServer, IOPCCommon, IOPCBrowseServerAddressSpace, IOPCItemProperties, IConnectionPointContainer);
@@ -48,7 +48,7 @@ impl Server {
             shutdown: Seat::new(front.listeners.clone()),
             session: Session::new(front, actor),
             locale: ENGLISH.into(),
-            position: Mutex::new(BranchId::ROOT),
+            position: Mutex::default(),
         })
     }
 

@@ -161,7 +161,7 @@ impl Rig {
     pub async fn new() -> Self {
         let (device, sink) = (Arc::default(), Arc::default());
         let info = Arc::new(ItemInfo::new(VarType::R8, Access::ReadWrite));
-        let tags = vec![Tag { name: "X".into(), folder: None, info }];
+        let tags = vec![Tag { name: "X".into(), shown: Shown::ById, info }];
         let mut space = AddressSpace::default();
         let driver = Arc::new(Device(Arc::clone(&device)));
         space.add(Source { name: "D".into(), prefix: "D".into(), tags, driver }).unwrap();

@@ -58,12 +58,16 @@ enumeration! {
     Organization {
         /// A tree.
         HIERARCHICAL = 1,
+        /// A list.
+        FLAT = 2,
     }
 
     /// How a server is doing.
     ServerState {
         /// Well.
         RUNNING = 1,
+        /// It no longer works.
+        FAILED = 2,
     }
 
     /// Which groups to list.

@@ -1,11 +1,28 @@
 //! The benchmarks that `cargo xtask bench` runs. Each figure stands beside a baseline from the same run.
 
 mod changes;
+mod client;
 mod idle;
+mod round_trip;
+#[path = "../../tests/running/mod.rs"]
+mod running;
 
+type Benchmark = fn() -> anyhow::Result<()>;
+
+const BENCHMARKS: [(&str, Benchmark); 3] =
+    [("changes", changes::run), ("idle", idle::run), ("client", client::run)];
+
+/// Runs those that the arguments name, or else all.
 fn main() -> anyhow::Result<()> {
-    changes::run()?;
-    idle::run()
+    let wanted: Vec<String> =
+        std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+    if wanted == [round_trip::CALLEE] {
+        return round_trip::answer();
+    }
+    let is_wanted = |(name, _): &&(&str, Benchmark)| {
+        wanted.is_empty() || wanted.iter().any(|word| word == name)
+    };
+    BENCHMARKS.iter().filter(is_wanted).try_for_each(|(_, run)| run())
 }
 
 fn median<T: PartialOrd + Copy>(mut figures: Vec<T>) -> T {

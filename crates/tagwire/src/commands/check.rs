@@ -1,57 +1,50 @@
 //! `tagwire check`.
 
-use std::io::{self, BufWriter, Write};
+use std::io::{self, Write};
 use std::path::PathBuf;
 
 use anyhow::Result;
-use comfy_table::{Table, presets};
-use serde_json::{Map, Value};
+use serde_json::json;
 use tagwire_engine::Item;
+use tagwire_model::VarType;
 
+use super::output::{Output, Row};
 use crate::config::Config;
-
-const COLUMNS: [&str; 5] = ["item", "type", "access", "address", "description"];
+use crate::{import, text_file};
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// The configuration, in TOML
+    /// A configuration in TOML, or an OPCAdapter XML file
     file: PathBuf,
     /// Print one JSON object for each tag
     #[arg(long)]
     json: bool,
 }
 
-fn row(item: &Item) -> [String; 5] {
+fn row(item: &Item) -> Row {
     let info = item.info();
-    [
-        item.id().to_string(),
-        info.canonical_type.to_string(),
-        info.access.name().into(),
-        info.address.clone(),
-        info.description.clone(),
-    ]
+    // Only the other server knows its item's type.
+    let of_type = if info.canonical_type == VarType::EMPTY {
+        "unknown".into()
+    } else {
+        info.canonical_type.to_string()
+    };
+    Row::plain(json!({
+        "item": &**item.id(), "type": of_type, "access": info.access.name(), "address": info.address, "description": info.description,
+    }))
 }
 
 pub fn run(Arguments { file, json }: Arguments) -> Result<()> {
-    let config = Config::load(&file)?;
-    let rows = config.space.items().map(row);
-    let mut out = BufWriter::new(io::stdout().lock());
-    if json {
-        for row in rows {
-            let object: Map<_, _> =
-                COLUMNS.map(String::from).into_iter().zip(row.map(Value::from)).collect();
-            writeln!(out, "{}", Value::from(object))?;
-        }
+    let text = text_file::read(&file)?;
+    let config = if import::is_xml(&text) {
+        import::convert(&file, &text, None)?.1
     } else {
-        let mut table = Table::new();
-        table
-            .load_style(presets::NOTHING)
-            .set_header(COLUMNS.map(str::to_uppercase))
-            .add_rows(rows);
-        table.column_iter_mut().for_each(|column| _ = column.set_padding((0, 2)));
-        writeln!(out, "{}", table.trim_fmt())?;
-    }
-    out.flush()?;
+        Config::parse(&file, &text)?
+    };
+    Output { json }.print(
+        &["item", "type", "access", "address", "description"],
+        config.space.items().map(row),
+    )?;
     config.warn_of_gaps();
     Ok(writeln!(
         io::stderr(),

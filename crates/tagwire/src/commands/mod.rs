@@ -1,4 +1,27 @@
-//! A module for each subcommand.
+//! A module for each subcommand, and what they share.
 
+mod adapter;
+pub mod browse;
 pub mod check;
+mod connection;
+pub mod doctor;
+pub mod import;
+pub mod inspect;
+mod output;
+pub mod read;
+pub mod screen;
 pub mod serve;
+pub mod watch;
+pub mod write;
+
+/// Wrong usage that the argument parser cannot see.
+#[derive(Debug)]
+pub struct Usage(pub &'static str);
+
+impl std::fmt::Display for Usage {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(self.0)
+    }
+}
+
+impl std::error::Error for Usage {}

@@ -3,15 +3,17 @@
 use std::io::{self, ErrorKind, Write};
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use anyhow::{Result, anyhow};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tagwire_engine::Engine;
+use tagwire_fronts::adapter;
 use tagwire_fronts::dcom::{self, DA_CLSID, DA_PROG_ID};
 use tokio::net::TcpListener;
 use tracing::{debug, info, warn};
 
-use crate::config::{Config, DCOM_PORT, Dcom};
+use crate::config::{Adapter, Config, DCOM_PORT, Dcom};
 use crate::signals::Signals;
 use crate::state::StateFolder;
 
@@ -19,6 +21,8 @@ use crate::state::StateFolder;
 const DEMONSTRATION: &str = "version = 1\n[dcom]\n[[source]]\nname = 'Sim'\ndriver = 'simulator'";
 /// For the demonstration, where DCOM's own port cannot be had.
 const SPARE_PORT: u16 = 1135;
+/// For the writes that are under way, and again for leaving each source.
+const STOP_LIMIT: Duration = Duration::from_secs(3);
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -41,45 +45,74 @@ pub fn run(Arguments { config, state_dir }: Arguments) -> Result<()> {
     };
     config.warn_of_gaps();
     allow_more_descriptors();
-    let runtime = tokio::runtime::Runtime::new()?;
-    let result = runtime.block_on(serve(config, admin_file));
-    // A name look-up that hangs must not hold up the exit.
-    runtime.shutdown_background();
-    result
+    crate::block_on(serve(config, admin_file))
 }
 
 async fn serve(config: Config, admin_file: Option<PathBuf>) -> Result<()> {
-    let Config { users, dcom, space, job_timeout } = config;
+    let Config { users, dcom, adapter, space, job_timeout } = config;
     let mut signals = Signals::catch()?;
+    let mut ready = String::from("ready");
+    let mut dcom_front = None;
+    if let Some(Dcom { listen, settings }) = dcom {
+        let listener = match bind(listen).await {
+            Err(error) if admin_file.is_some() => {
+                warn!("{error}. Taking port {SPARE_PORT}, which Windows clients cannot use");
+                bind(SocketAddr::new(listen.ip(), SPARE_PORT)).await?
+            }
+            result => result?,
+        };
+        ready += &format!(" opcda://{}/{DA_PROG_ID}", reachable(&listener)?);
+        if let (Some(file), [admin]) = (&admin_file, &users[..]) {
+            let _ = io::stderr()
+                .write_all(next_steps(listener.local_addr()?, &admin.name, file).as_bytes());
+        }
+        dcom_front = Some((listener, settings));
+    }
+    let mut adapter_front = None;
+    if let Some(Adapter { read, write, settings }) = adapter {
+        let (read, write) = (
+            bind(read).await?,
+            if let Some(write) = write { Some(bind(write).await?) } else { None },
+        );
+        for listener in [Some(&read), write.as_ref()].into_iter().flatten() {
+            ready += &format!(" adapter://{}", reachable(listener)?);
+        }
+        adapter_front = Some((read, write, settings));
+    }
+
+    let engine = Engine::start(space, job_timeout);
+    // Nobody may be reading, and that is no reason to stop.
+    let _ = writeln!(io::stdout(), "{ready}");
     let stop = async {
         signals.stop().await;
         info!("stopping");
     };
-    let engine = Engine::start(space, job_timeout);
-    let Some(Dcom { listen, settings }) = dcom else {
-        let _ = writeln!(io::stdout(), "ready");
-        stop.await;
-        return Ok(());
-    };
-    let listener = match bind(listen).await {
-        Err(error) if admin_file.is_some() => {
-            warn!("{error}. Taking port {SPARE_PORT}, which Windows clients cannot use");
-            bind(SocketAddr::new(listen.ip(), SPARE_PORT)).await?
+    let until_stopped = async {
+        match dcom_front {
+            Some((listener, settings)) => {
+                dcom::serve(listener, engine.clone(), &users, settings, stop).await
+            }
+            None => stop.await,
         }
-        result => result?,
     };
-    let address = listener.local_addr()?;
-    if let (Some(file), [admin]) = (admin_file, &users[..]) {
-        let _ = io::stderr().write_all(next_steps(address, &admin.name, &file).as_bytes());
+    match adapter_front {
+        Some((read, write, settings)) => tokio::select! {
+            () = adapter::serve(read, write, engine.clone(), settings) => {}
+            () = until_stopped => {}
+        },
+        None => until_stopped.await,
     }
-    let address = match address.ip().is_unspecified() {
+    engine.stop(STOP_LIMIT).await;
+    Ok(())
+}
+
+/// A listener's address as a client would give it.
+fn reachable(listener: &TcpListener) -> Result<String> {
+    let address = listener.local_addr()?;
+    Ok(match address.ip().is_unspecified() {
         true => format!("{}:{}", gethostname::gethostname().display(), address.port()),
         false => address.to_string(),
-    };
-    // Nobody may be reading, and that is no reason to stop.
-    let _ = writeln!(io::stdout(), "ready opcda://{address}/{DA_PROG_ID}");
-    dcom::serve(listener, engine, &users, settings, stop).await;
-    Ok(())
+    })
 }
 
 async fn bind(address: SocketAddr) -> Result<TcpListener> {
@@ -101,23 +134,22 @@ async fn bind(address: SocketAddr) -> Result<TcpListener> {
 }
 
 fn next_steps(address: SocketAddr, user: &str, admin_file: &Path) -> String {
+    let port =
+        if address.port() == DCOM_PORT { String::new() } else { format!(":{}", address.port()) };
+    let (url, file) = (format!("opcda://localhost{port}/{DA_PROG_ID}"), admin_file.display());
     format!(
         "\
-The simulator is running, for clients on this host only. Connect an OPC DA client to:
+The simulator is running, for clients on this host only. In another terminal, try:
 
-  host      {address}
-  server    {DA_PROG_ID}, CLSID {{{DA_CLSID:X}}}
-  user      {user}, in any domain, at packet integrity
-  items     Random.Int4, Bucket Brigade.Real8 and more
+  tagwire browse {url} --recursive
+  tagwire watch {url} Random.Int4 'Triangle Waves.Real8'
+  tagwire write {url} 'Bucket Brigade.Real8=21.5'
+  tagwire doctor {url}
 
-To try next:
+Other clients need packet integrity, the CLSID {{{DA_CLSID:X}}}, the user
+{user}, and the password in {file}
 
-  grep password '{}'
-  tagwire check FILE              validate a configuration of your own
-  tagwire serve --config FILE     serve it, to other hosts too
-
-",
-        admin_file.display()
+"
     )
 }
 

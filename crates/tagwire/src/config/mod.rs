@@ -1,6 +1,9 @@
 //! The configuration: one TOML file, checked whole before anything starts.
 
+mod adapter;
 mod dcom;
+mod net;
+mod opcda;
 pub mod reader;
 mod sources;
 mod tags;
@@ -14,6 +17,7 @@ use std::time::Duration;
 use anyhow::Result;
 use tagwire_engine::{AddressSpace, DEFAULT_JOB_TIMEOUT, User};
 
+pub use self::adapter::{Adapter, READ_PORT, WRITE_PORT};
 pub use self::dcom::{DCOM_PORT, Dcom};
 use self::reader::{Checked, Table};
 use crate::text_file;
@@ -23,6 +27,7 @@ const VERSION: i128 = 1;
 pub struct Config {
     pub users: Vec<User>,
     pub dcom: Option<Dcom>,
+    pub adapter: Option<Adapter>,
     pub space: AddressSpace,
     pub job_timeout: Duration,
 }
@@ -39,16 +44,18 @@ impl Config {
     }
 
     fn read(top: Table<'_>, folder: &Path) -> Checked<Self> {
-        let top = top.with_keys(&["version", "user", "dcom", "engine", "source"])?;
+        let top = top.with_keys(&["version", "user", "dcom", "adapter", "engine", "source"])?;
         let mut job_timeout = DEFAULT_JOB_TIMEOUT;
         if let Some(engine) = top.get("engine") {
             let engine = engine.table()?.with_keys(&["job_timeout_ms"])?;
             engine.set("job_timeout_ms", &mut job_timeout, |field| field.milliseconds(10))?;
         }
+        let space = sources::read(top.tables("source")?, folder)?;
         Ok(Self {
             users: users::read(top.tables("user")?, folder)?,
             dcom: top.optional("dcom", |field| dcom::read(field.table()?, folder))?,
-            space: sources::read(top.tables("source")?)?,
+            adapter: top.optional("adapter", |field| adapter::read(field.table()?, &space))?,
+            space,
             job_timeout,
         })
     }
@@ -56,11 +63,13 @@ impl Config {
     /// What is allowed but is unlikely to be meant.
     pub fn warn_of_gaps(&self) {
         match self.dcom {
-            None => tracing::warn!("no client can connect: the configuration has no [dcom] table"),
+            None if self.adapter.is_none() => tracing::warn!(
+                "no client can connect: the configuration has neither [dcom] nor [adapter]"
+            ),
             Some(_) if self.users.is_empty() => {
                 tracing::warn!("no client can log in: the configuration has no [[user]] table");
             }
-            Some(_) => {}
+            _ => {}
         }
     }
 }

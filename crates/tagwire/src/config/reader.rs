@@ -154,7 +154,11 @@ pub struct Field<'a> {
 impl<'a> Field<'a> {
     /// `rest` continues a sentence that starts with the key.
     pub fn problem(&self, rest: impl Display) -> Problem {
-        Problem { offset: self.value.span().start, message: format!("{} {rest}", self.key) }
+        self.problem_at(format_args!("{} {rest}", self.key))
+    }
+
+    pub fn problem_at(&self, message: impl Display) -> Problem {
+        Problem { offset: self.value.span().start, message: message.to_string() }
     }
 
     pub fn wrong_type(&self, wanted: &str) -> Problem {
@@ -229,6 +233,11 @@ impl<'a> Field<'a> {
         let elements =
             self.raw().as_array().ok_or_else(|| self.wrong_type("a list in square brackets"))?;
         elements.iter().map(|value| read(Self { key: self.key, value })).collect()
+    }
+
+    /// Whether it is short for a table with only its first key.
+    pub fn is_text(self) -> bool {
+        self.raw().is_str()
     }
 
     pub fn table(self) -> Checked<Table<'a>> {

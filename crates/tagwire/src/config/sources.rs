@@ -1,6 +1,7 @@
 //! `[[source]]`: the drivers, and the address space that they make.
 
 use std::collections::HashSet;
+use std::path::Path;
 use std::sync::Arc;
 
 use tagwire_drivers::memory::Memory;
@@ -8,16 +9,16 @@ use tagwire_drivers::simulator::Simulator;
 use tagwire_engine::{AddressSpace, Driver, Source, Tag, check_id};
 
 use super::reader::{Checked, Field, Table};
-use super::tags;
+use super::{opcda, tags};
 
 const COMMON_KEYS: [&str; 3] = ["name", "driver", "prefix"];
 const MAX_BULK: usize = 10_000_000;
 
-/// A driver with its tags, and the tables of those that the file declares.
-struct Built<'a> {
-    driver: Arc<dyn Driver>,
-    tags: Vec<Tag>,
-    declared: Vec<Table<'a>>,
+/// A driver with its tags, and the places of those that the file declares.
+pub struct Built<'a> {
+    pub driver: Arc<dyn Driver>,
+    pub tags: Vec<Tag>,
+    pub declared: Vec<Field<'a>>,
 }
 
 #[derive(Clone, Copy)]
@@ -25,23 +26,25 @@ struct Kind {
     keys: &'static [&'static str],
     /// Whether item ids start with the source's name, unless `prefix` is given.
     prefixed: bool,
-    build: for<'a> fn(Table<'a>) -> Checked<Built<'a>>,
+    build: for<'a> fn(Table<'a>, &Path) -> Checked<Built<'a>>,
 }
 
-const KINDS: [(&str, Kind); 2] = [
+const KINDS: [(&str, Kind); 3] = [
     ("simulator", Kind { keys: &["bulk"], prefixed: false, build: simulator }),
     ("memory", Kind { keys: &["tags"], prefixed: true, build: memory }),
+    ("opcda", Kind { keys: &opcda::KEYS, prefixed: true, build: opcda::read }),
 ];
 
-fn simulator(table: Table<'_>) -> Checked<Built<'_>> {
+fn simulator<'a>(table: Table<'a>, _: &Path) -> Checked<Built<'a>> {
     let (driver, tags) =
         Simulator::new(table.optional("bulk", |field| field.count(0..=MAX_BULK))?.unwrap_or(0));
     Ok(Built { driver: Arc::new(driver), tags, declared: Vec::new() })
 }
 
-fn memory(table: Table<'_>) -> Checked<Built<'_>> {
-    let declared = table.optional("tags", |field| field.list(Field::table))?.unwrap_or_default();
-    let (tags, values) = declared.iter().copied().map(tags::memory_tag).collect::<Checked<_>>()?;
+fn memory<'a>(table: Table<'a>, _: &Path) -> Checked<Built<'a>> {
+    let declared = table.optional("tags", |field| field.list(Ok))?.unwrap_or_default();
+    let (tags, values) =
+        declared.iter().map(|field| tags::memory_tag(field.table()?)).collect::<Checked<_>>()?;
     Ok(Built { driver: Arc::new(Memory::new(values)), tags, declared })
 }
 
@@ -57,7 +60,7 @@ fn kind(table: Table<'_>) -> Checked<Kind> {
     table.required("driver")?.choice(&KINDS)
 }
 
-pub fn read(tables: Vec<Table<'_>>) -> Checked<AddressSpace> {
+pub fn read(tables: Vec<Table<'_>>, folder: &Path) -> Checked<AddressSpace> {
     let (mut space, mut names) = (AddressSpace::default(), HashSet::new());
     for table in tables {
         let (kind, field) = (kind(table)?, table.required("name")?);
@@ -71,13 +74,13 @@ pub fn read(tables: Vec<Table<'_>>) -> Checked<AddressSpace> {
             prefix => check_id(prefix).map(|()| prefix).map_err(|problem| field.problem(problem)),
         })?;
         let prefix = prefix.unwrap_or(if kind.prefixed { name } else { "" }).into();
-        let Built { driver, tags, declared } = (kind.build)(table)?;
-        space.add(Source { name: name.into(), prefix, tags, driver }).map_err(|error| {
-            match declared.get(error.tag) {
-                Some(tag) => tag.problem(error),
+        let Built { driver, tags, declared } = (kind.build)(table, folder)?;
+        space.add(Source { name: name.into(), prefix, tags, driver }).map_err(
+            |error| match error.tag.and_then(|tag| declared.get(tag)) {
+                Some(tag) => tag.problem_at(error),
                 None => table.problem(format_args!("{error}; give this source a prefix")),
-            }
-        })?;
+            },
+        )?;
     }
     Ok(space)
 }

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use jiff::civil::DateTime;
 use jiff::tz::Offset;
-use tagwire_engine::{Eu, ItemInfo, Tag};
-use tagwire_model::{Access, OleDate, Text, Value, VarType};
+use tagwire_engine::{Shown, Tag};
+use tagwire_model::{Access, Eu, ItemInfo, OleDate, Text, Value, VarType};
 
 use super::reader::{Checked, Field, Table, suggest};
 
@@ -21,7 +21,7 @@ pub fn memory_tag(table: Table<'_>) -> Checked<(Tag, Value)> {
         _ => Err(field.problem("is not the number of one of the states, which count from 0")),
     })?;
     let first = first.unwrap_or_else(|| Value::zero(info.canonical_type));
-    Ok((Tag { name, folder: None, info: Arc::new(info) }, first))
+    Ok((Tag { name, shown: Shown::ById, info: Arc::new(info) }, first))
 }
 
 fn info(table: Table<'_>) -> Checked<ItemInfo> {
@@ -43,7 +43,7 @@ fn info(table: Table<'_>) -> Checked<ItemInfo> {
     Ok(info)
 }
 
-fn var_type(field: Field<'_>) -> Checked<VarType> {
+pub fn var_type(field: Field<'_>) -> Checked<VarType> {
     let name = field.text()?;
     VarType::from_name(name).ok_or_else(|| {
         let names = VarType::TAG_TYPES.map(|of| of.to_string());
@@ -52,10 +52,6 @@ fn var_type(field: Field<'_>) -> Checked<VarType> {
             suggest(name, &names)
         ))
     })
-}
-
-fn is_integer(of: VarType) -> bool {
-    of.is_numeric() && ![VarType::R4, VarType::R8, VarType::CY].contains(&of)
 }
 
 fn range(field: Field<'_>, of: VarType) -> Checked<Eu> {
@@ -70,7 +66,7 @@ fn range(field: Field<'_>, of: VarType) -> Checked<Eu> {
 
 fn states(field: Field<'_>, of: VarType) -> Checked<Eu> {
     match field.list(|name| name.text().map(Text::from))? {
-        _ if !is_integer(of.element()) => {
+        _ if !of.element().is_integer() => {
             Err(field.problem(format_args!("needs an integer type, not {of}")))
         }
         names if names.is_empty() => Err(field.problem("must name at least one state")),
@@ -96,7 +92,7 @@ fn value(field: Field<'_>, of: VarType) -> Checked<Value> {
                 .or(number.try_into().map(Value::UI8))
                 .map_err(|_| too_large())?
         }
-        _ if is_integer(of) && field.number()?.fract() != 0.0 => {
+        _ if of.is_integer() && field.number()?.fract() != 0.0 => {
             return Err(field.wrong_type("a whole number"));
         }
         _ => Value::R8(field.number()?),

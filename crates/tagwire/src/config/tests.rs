@@ -1,6 +1,6 @@
-use tagwire_engine::{Engine, Eu};
+use tagwire_engine::Engine;
 use tagwire_fronts::dcom::Level;
-use tagwire_model::Role;
+use tagwire_model::{Eu, Role};
 
 use super::*;
 

@@ -40,8 +40,26 @@ pub fn read(tables: Vec<Table<'_>>, folder: &Path) -> Checked<Vec<User>> {
     tables.into_iter().map(user).collect()
 }
 
+/// An account on another machine: the name in `user_key`, with the password in `password_key`.
+pub fn account(
+    table: Table<'_>,
+    user_key: &str,
+    password_key: &str,
+    folder: &Path,
+) -> Checked<Option<(String, Secret)>> {
+    match (table.get(user_key), password(table, password_key, folder)?) {
+        (None, None) => Ok(None),
+        (Some(user), _) if user.text()?.is_empty() => Err(user.problem("is empty")),
+        (Some(user), Some(password)) => Ok(Some((user.string()?, password))),
+        (Some(user), None) => Err(user.problem(format_args!(
+            "needs {password_key}, {password_key}_env or {password_key}_file"
+        ))),
+        (None, Some(_)) => Err(table.problem(format_args!("{password_key} needs {user_key}"))),
+    }
+}
+
 /// The password in `key`, `key_env` or `key_file`.
-pub fn password(table: Table<'_>, key: &str, folder: &Path) -> Checked<Option<Secret>> {
+fn password(table: Table<'_>, key: &str, folder: &Path) -> Checked<Option<Secret>> {
     let from_env = |field: Field<'_>| {
         let name = field.text()?;
         let missing = || {

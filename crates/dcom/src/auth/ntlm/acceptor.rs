@@ -129,7 +129,8 @@ impl Challenged {
         accounts: &Accounts,
     ) -> Result<(Credentials, Key), String> {
         let user = &answer.user;
-        let account = accounts.by_name.get(&hashes::upper_case(user));
+        let account = accounts.find(user);
+        let account = account.as_ref();
         // The same work for an unknown name, so that timing does not reveal which names exist.
         let hash = account.map_or_else(Key::default, |account| *account.hash);
         let key = match answer.nt_response.len() {

@@ -18,9 +18,9 @@ fn settings() -> Settings {
     Settings {
         accounts,
         interfaces: vec![INTERFACE],
-        open_interface: Guid::nil(),
+        is_open: |_| false,
         max_message: 4096,
-        max_connections: 1,
+        max_message_without_login: 4096,
         idle_limit: std::time::Duration::MAX,
     }
 }

@@ -4,8 +4,8 @@ use async_trait::async_trait;
 use tagwire_dcom::com::{Interface, Pointer};
 use tagwire_dcom::ndr::Listed;
 use tagwire_dcom::{Guid, Outcome, ok, reply};
-use tagwire_engine::{Actor, Eu, Handle, Item, Member};
-use tagwire_model::{Hresult, VarType};
+use tagwire_engine::{Actor, Handle, Item, Member};
+use tagwire_model::{Eu, Hresult, VarType};
 use tagwire_opc::da::{
     Codes, EuKind, IEnumOPCItemAttributes, IOPCItemMgt, ItemAttributes, ItemDefinition, ItemResult,
 };
@@ -37,13 +37,17 @@ impl Group {
 
 impl GroupObject {
     /// Access paths and blobs are ignored: the id decides.
-    fn member(&self, definition: &ItemDefinition) -> Result<Member, Hresult> {
-        let &ItemDefinition { active, client_handle, requested_type, .. } = definition;
-        let item = self.engine().space().resolve(&definition.id)?;
-        match item.info().canonical_type.converts_to(requested_type) {
-            true => Ok(Member { item, active, client_handle, requested_type }),
-            false => Err(Hresult::OPC_E_BADTYPE),
-        }
+    async fn members(&self, definitions: &[ItemDefinition]) -> Vec<Result<Member, Hresult>> {
+        let ids: Vec<&str> = definitions.iter().map(|definition| &*definition.id).collect();
+        let member = |(item, definition): (Result<Item, Hresult>, &ItemDefinition)| {
+            let (item, &ItemDefinition { active, client_handle, requested_type, .. }) =
+                (item?, definition);
+            match item.info().canonical_type.converts_to(requested_type) {
+                true => Ok(Member { item, active, client_handle, requested_type }),
+                false => Err(Hresult::OPC_E_BADTYPE),
+            }
+        };
+        self.engine().space().look_up(&ids).await.into_iter().zip(definitions).map(member).collect()
     }
 
     /// The wire has only a code for each entry, so the log is where a misspelt id can be found.
@@ -100,7 +104,7 @@ impl IOPCItemMgt for GroupObject {
         items: Vec<ItemDefinition>,
     ) -> Outcome<(Option<Vec<ItemResult>>, Codes)> {
         check_count(&items)?;
-        let members: Vec<_> = items.iter().map(|item| self.member(item)).collect();
+        let members = self.members(&items).await;
         self.log_refusals(&items, &members);
         drop(items);
         let results: Vec<_> = members
@@ -120,7 +124,9 @@ impl IOPCItemMgt for GroupObject {
     ) -> Outcome<(Option<Vec<ItemResult>>, Codes)> {
         check_count(&items)?;
         drop(self.group.lock()?);
-        entries_reply(items.iter().map(|item| Ok(result(&self.member(item)?.item))))
+        entries_reply(
+            self.members(&items).await.into_iter().map(|member| Ok(result(&member?.item))),
+        )
     }
 
     async fn remove_items(&self, handles: Vec<u32>) -> Outcome<Codes> {

@@ -1,0 +1,148 @@
+//! Another OPC DA server as a source.
+
+mod catalog;
+mod publish;
+mod tags;
+
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use async_trait::async_trait;
+use parking_lot::Mutex;
+use tagwire_engine::{Catalog, Driver, Feed, Shown, Tag, TagIndex};
+use tagwire_model::{Hresult, ItemInfo, Quality, Sample, Timestamp, Value};
+use tagwire_remote::{Client, GroupOptions, ItemSpec, Options, Url};
+use tokio::time::{Instant, timeout_at};
+use tracing::warn;
+
+use self::tags::Tags;
+
+/// How long calls wait for the first connection, counted from the start. A server that is up is then
+/// never seen as down, and one that is silent holds nothing up for long.
+const START_GRACE: Duration = Duration::from_secs(2);
+
+/// A group that exists on the server whether or not anybody wants its items.
+#[derive(Clone, Debug)]
+pub struct DeclaredGroup {
+    /// Its settings.
+    pub options: GroupOptions,
+    /// Its items, each perhaps with an alias. No item may be declared twice in a source.
+    pub items: Vec<(ItemSpec, Option<String>)>,
+}
+
+/// A source's settings.
+#[derive(Clone, Debug)]
+pub struct Settings {
+    /// The server.
+    pub url: Url,
+    /// How to connect.
+    pub options: Options,
+    /// Ask for no callbacks, in any group.
+    pub poll: bool,
+    /// The fastest rate at which items that are not declared are asked for.
+    pub min_rate: Duration,
+    /// The access path of those items.
+    pub access_path: Arc<str>,
+    /// The declared groups.
+    pub groups: Vec<DeclaredGroup>,
+}
+
+/// The driver. It connects when it is first used.
+pub struct OpcDa {
+    settings: Settings,
+    tags: Mutex<Tags>,
+    started: OnceLock<(Client, Instant)>,
+}
+
+impl OpcDa {
+    /// The driver, and a tag for each declared item, in order.
+    pub fn new(settings: Settings) -> (Self, Vec<Tag>) {
+        let mut tags = Tags::default();
+        let mut declared = Vec::new();
+        for (index, group) in settings.groups.iter().enumerate() {
+            for (item, alias) in &group.items {
+                let info = Arc::new(ItemInfo {
+                    address: item.id.to_string(),
+                    ..ItemInfo::clone(&tags.unknown)
+                });
+                tags.declare(item.clone(), alias.as_deref(), index, info.clone());
+                declared.push(match alias {
+                    Some(alias) => Tag { name: alias.clone(), shown: Shown::ById, info },
+                    None => Tag { name: item.id.to_string(), shown: Shown::ByCatalog, info },
+                });
+            }
+        }
+        (Self { settings, tags: Mutex::new(tags), started: OnceLock::new() }, declared)
+    }
+
+    fn started(&self) -> &(Client, Instant) {
+        self.started.get_or_init(|| {
+            (
+                Client::start(self.settings.url.clone(), self.settings.options.clone()),
+                Instant::now(),
+            )
+        })
+    }
+
+    /// The client, if the server is connected.
+    async fn connected(&self) -> Option<&Client> {
+        let (client, since) = self.started();
+        timeout_at(*since + START_GRACE, client.is_connected())
+            .await
+            .unwrap_or(false)
+            .then_some(client)
+    }
+}
+
+#[async_trait]
+impl Driver for OpcDa {
+    async fn read(&self, tags: &[TagIndex]) -> Vec<Sample> {
+        let items = self.tags.lock().items(tags);
+        let mut failure = None;
+        if let Some(client) = self.connected().await {
+            match client.read_device(&items).await {
+                Ok(samples) => return samples,
+                Err(error) => failure = error.is_answer().then_some(error.code),
+            }
+        }
+        let (known, now) = (self.tags.lock(), Timestamp::now());
+        let lost = |tag: &TagIndex| {
+            Sample::unknown(known.get(*tag).info.canonical_type, Quality::COMM_FAILURE, now)
+        };
+        tags.iter()
+            .map(|tag| failure.map_or_else(|| lost(tag), |code| Sample::failed(code, now)))
+            .collect()
+    }
+
+    async fn write(&self, writes: &[(TagIndex, Value)]) -> Vec<Hresult> {
+        let Some(client) = self.connected().await else {
+            return vec![Hresult::TAGWIRE_E_NOT_WRITTEN; writes.len()];
+        };
+        let entries = {
+            let tags = self.tags.lock();
+            writes.iter().map(|(tag, value)| (tags.get(*tag).item.clone(), value.clone())).collect()
+        };
+        client.write(entries).await.unwrap_or_else(|error| {
+            warn!(server = %self.settings.url, "a write failed: {error}");
+            vec![error.write_code(); writes.len()]
+        })
+    }
+
+    fn publishes(&self) -> bool {
+        true
+    }
+
+    async fn publish(&self, feed: Feed) {
+        self.follow_demand(&self.started().0, &feed).await;
+    }
+
+    fn catalog(&self) -> Option<&dyn Catalog> {
+        Some(self)
+    }
+
+    async fn stop(&self) {
+        if let Some((client, _)) = self.started.get() {
+            client.close().await;
+        }
+    }
+}

@@ -1,0 +1,142 @@
+//! Browsing across our own tree and those of other servers.
+
+use futures_util::future::join_all;
+use tagwire_model::{Hresult, Listing, Place, Text};
+
+use super::mount::Mount;
+use super::tree::BranchId;
+use super::{AddressSpace, Filter};
+use crate::Catalog;
+
+/// A branch. The default is the root.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Position {
+    /// Ours, or the one under which the other server shows.
+    branch: BranchId,
+    /// The root, unless it is inside another server.
+    place: Place,
+}
+
+impl Default for Position {
+    fn default() -> Self {
+        Self::of(BranchId::ROOT)
+    }
+}
+
+impl Position {
+    fn of(branch: BranchId) -> Self {
+        Self { branch, place: Place::default() }
+    }
+
+    fn local(&self) -> Option<BranchId> {
+        self.place.is_root().then_some(self.branch)
+    }
+}
+
+impl AddressSpace {
+    fn mounted(&self, at: BranchId) -> Option<(&Mount, &dyn Catalog)> {
+        self.catalog(self.mounts.iter().find(|mount| mount.branch == at)?.source)
+    }
+
+    /// The parent. `E_FAIL` at the root.
+    pub async fn up(&self, from: &Position) -> Result<Position, Hresult> {
+        let mut to = from.clone();
+        if let Some(branch) = from.local() {
+            return self.parent(branch).map(Position::of).ok_or(Hresult::E_FAIL);
+        }
+        if to.place.path.pop().is_none() {
+            // A branch that was reached by its id; its parent's is most likely the start of that.
+            let parent =
+                from.place.anchor.rsplit_once(['.', '/', '\\']).zip(self.mounted(from.branch));
+            to.place = match parent {
+                Some(((id, _), (_, catalog))) => catalog.find_branch(id).await.unwrap_or_default(),
+                None => Place::default(),
+            };
+        }
+        Ok(to)
+    }
+
+    /// The branch with this name directly below.
+    pub async fn down(&self, from: &Position, name: &str) -> Result<Position, Hresult> {
+        if let Some(child) = from.local().and_then(|branch| self.child(branch, name)) {
+            return Ok(Position::of(child));
+        }
+        let (_, catalog) =
+            self.mounted(from.branch).filter(|_| !name.is_empty()).ok_or(Hresult::E_INVALIDARG)?;
+        let place = from.place.child(name);
+        catalog.check_branch(&place).await.map(|()| Position { branch: from.branch, place })
+    }
+
+    /// The branch with this id, or at the end of this path of names.
+    pub async fn find_branch(&self, id: &str) -> Result<Position, Hresult> {
+        if let Some(branch) = self.branch(id) {
+            return Ok(Position::of(branch));
+        }
+        let found = self
+            .mounts
+            .iter()
+            .find_map(|mount| Some((mount.name(id)?, self.catalog(mount.source)?)));
+        let (name, (mount, catalog)) = found.ok_or(Hresult::E_INVALIDARG)?;
+        Ok(Position { branch: mount.branch, place: catalog.find_branch(name).await? })
+    }
+
+    /// The full id for a name at a position; for an empty name, that of the position. A full id gives itself.
+    pub async fn full_id(&self, at: &Position, name: &str) -> Result<Text, Hresult> {
+        if let Some(id) = at.local().and_then(|branch| self.local_id(branch, name)) {
+            return Ok(id.into());
+        }
+        let mut failure = Hresult::E_INVALIDARG;
+        if let Some((mount, catalog)) = self
+            .mounted(at.branch)
+            .filter(|(mount, _)| mount.prefix.is_empty() || mount.name(name).is_none())
+        {
+            match catalog.full_id(&at.place, name).await {
+                Ok(id) => return Ok(mount.id(&id).into()),
+                Err(code) => failure = code,
+            }
+        }
+        match (self.look_up(&[name]).await.pop(), self.mounted(at.branch)) {
+            (Some(Ok(item)), _) => Ok(item.id().clone().into()),
+            // A name that only looks like a full id.
+            (_, Some((mount, catalog)))
+                if !mount.prefix.is_empty() && mount.name(name).is_some() =>
+            {
+                Ok(mount.id(&catalog.full_id(&at.place, name).await?).into())
+            }
+            _ => Err(failure),
+        }
+    }
+
+    /// What is at a position and passes the filter. At our own branches, a server that cannot be asked
+    /// is left out, so that it hides no other.
+    pub async fn list(
+        &self,
+        at: &Position,
+        listing: Listing,
+        filter: &Filter,
+    ) -> Result<Vec<Text>, Hresult> {
+        let is_shown = |mount: &&Mount| match (at.local(), listing) {
+            (Some(top), Listing::Flat) => {
+                std::iter::successors(Some(mount.branch), |at| self.parent(*at)).any(|at| at == top)
+            }
+            _ => mount.branch == at.branch,
+        };
+        let mounts: Vec<_> = self
+            .mounts
+            .iter()
+            .filter(is_shown)
+            .filter_map(|mount| self.catalog(mount.source))
+            .collect();
+        let asked: Vec<_> =
+            mounts.iter().map(|(_, catalog)| catalog.list(&at.place, listing, filter)).collect();
+        let mut all =
+            at.local().map(|branch| self.local_list(branch, listing, filter)).unwrap_or_default();
+        for ((mount, _), names) in mounts.iter().zip(join_all(asked).await) {
+            let names = if at.local().is_some() { names.unwrap_or_default() } else { names? };
+            let ours =
+                |name: Text| if listing == Listing::Flat { mount.id(&name).into() } else { name };
+            all.extend(names.into_iter().map(ours).filter(|name| filter.passes_name(name)));
+        }
+        Ok(all)
+    }
+}

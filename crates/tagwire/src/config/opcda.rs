@@ -1,0 +1,130 @@
+//! A `[[source]]` with `driver = "opcda"`.
+
+use std::collections::HashSet;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tagwire_drivers::opcda::{DeclaredGroup, OpcDa, Settings};
+use tagwire_remote::{GroupOptions, ItemSpec, Options};
+
+use super::reader::{Checked, Field, Table};
+use super::sources::Built;
+use super::{net, users};
+
+pub const KEYS: [&str; 20] = [
+    "url",
+    "user",
+    "password",
+    "password_env",
+    "password_file",
+    "auth",
+    "timeout_ms",
+    "reconnect_ms",
+    "ping_ms",
+    "min_rate_ms",
+    "poll",
+    "access_path",
+    "groups",
+    "callback_port",
+    "callback_address",
+    "callback_auth",
+    "callback_user",
+    "callback_password",
+    "callback_password_env",
+    "callback_password_file",
+];
+const GROUP_KEYS: [&str; 7] =
+    ["name", "rate_ms", "deadband", "time_bias", "active", "subscribed", "items"];
+
+pub fn read<'a>(table: Table<'a>, folder: &Path) -> Checked<Built<'a>> {
+    let url = table.required("url")?;
+    let mut settings = Settings {
+        url: url
+            .text()?
+            .parse()
+            .map_err(|error| url.problem(format_args!("is malformed: {error}")))?,
+        options: options(table, folder)?,
+        poll: table.optional("poll", Field::flag)?.unwrap_or(false),
+        min_rate: table
+            .optional("min_rate_ms", |field| field.milliseconds(0))?
+            .unwrap_or(Duration::ZERO),
+        access_path: table.optional("access_path", Field::text)?.unwrap_or_default().into(),
+        groups: Vec::new(),
+    };
+    let (mut declared, mut names, mut ids) = (Vec::new(), HashSet::new(), HashSet::new());
+    for group in table.tables("groups")? {
+        let options = group_options(group.with_keys(&GROUP_KEYS)?)?;
+        if !options.name.is_empty() && !names.insert(options.name.clone()) {
+            return Err(
+                group.problem(format_args!("another group is named {:?} too", options.name))
+            );
+        }
+        let mut item = |field: Field<'a>| {
+            declared.push(field);
+            match item(field, &settings.access_path)? {
+                (item, alias) if ids.insert(item.id.clone()) => Ok((item, alias)),
+                (item, _) => Err(field.problem_at(format_args!(
+                    "{:?} is already in a group of this source",
+                    item.id
+                ))),
+            }
+        };
+        let items = group.optional("items", |field| field.list(&mut item))?.unwrap_or_default();
+        settings.groups.push(DeclaredGroup { options, items });
+    }
+    let (driver, tags) = OpcDa::new(settings);
+    Ok(Built { driver: Arc::new(driver), tags, declared })
+}
+
+fn options(table: Table<'_>, folder: &Path) -> Checked<Options> {
+    let mut options = Options {
+        account: users::account(table, "user", "password", folder)?,
+        callback_account: users::account(table, "callback_user", "callback_password", folder)?,
+        callback_port: table
+            .optional("callback_port", |field| Ok(field.count(0..=u16::MAX.into())? as u16))?,
+        callback_address: table.optional("callback_address", net::reachable)?,
+        ..Options::default()
+    };
+    table.set("auth", &mut options.level, net::level)?;
+    table.set("timeout_ms", &mut options.timeout, |field| field.milliseconds(100))?;
+    table.set("reconnect_ms", &mut options.reconnect, |field| field.milliseconds(10))?;
+    table.set("ping_ms", &mut options.ping_period, |field| field.milliseconds(100))?;
+    table.set("callback_auth", &mut options.callback_login_required, net::login_required)?;
+    match (table.get("auth"), &options.account) {
+        (Some(auth), None) => {
+            Err(auth.problem("needs a user; without one, calls have no protection at all"))
+        }
+        _ => Ok(options),
+    }
+}
+
+fn group_options(table: Table<'_>) -> Checked<GroupOptions> {
+    let mut options = GroupOptions::default();
+    table.set("name", &mut options.name, Field::string)?;
+    table.set("rate_ms", &mut options.rate, |field| field.milliseconds(0))?;
+    table.set("active", &mut options.active, Field::flag)?;
+    table.set("subscribed", &mut options.poll, |field| Ok(!field.flag()?))?;
+    table.set("deadband", &mut options.deadband, |field| match field.number()? {
+        percent @ 0.0..=100.0 => Ok(percent as f32),
+        _ => Err(field.problem("must be from 0 to 100")),
+    })?;
+    table.set("time_bias", &mut options.time_bias, |field| match field.integer()? {
+        minutes @ -1440..=1440 => Ok(minutes as i32),
+        _ => Err(field.problem("must be from -1440 to 1440 minutes")),
+    })?;
+    Ok(options)
+}
+
+fn item(field: Field<'_>, usual_path: &Arc<str>) -> Checked<(ItemSpec, Option<String>)> {
+    let (mut id, mut access_path, mut alias) = (field, usual_path.clone(), None);
+    if !field.is_text() {
+        let table = field.table()?.with_keys(&["item", "alias", "access_path"])?;
+        table.set("access_path", &mut access_path, |field| Ok(field.text()?.into()))?;
+        (id, alias) = (table.required("item")?, table.optional("alias", Field::string)?);
+    }
+    match id.text()? {
+        "" => Err(id.problem("has an empty id")),
+        id => Ok((ItemSpec { id: id.into(), access_path }, alias)),
+    }
+}
