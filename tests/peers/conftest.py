@@ -1,15 +1,18 @@
-"""Checks the surroundings, and gives each test its own server and sinks."""
+"""Checks the surroundings, and gives each test its own servers, doubles and sinks."""
 
 import importlib.util
 import json
 import os
 import shutil
 import subprocess
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 
 from harness.da import Group
+from harness.double.machine import Machine
+from harness.namespace import FarSide
 from harness.objects import activate
 from harness.process import TANK, Server, configuration, simulator
 from harness.sink import Sink
@@ -46,19 +49,60 @@ def pytest_collection_modifyitems(config, items):
 
 
 @pytest.fixture
-def serve(tmp_path):
-    """Starts the test's server with the given sources and `[dcom]` keys."""
+def new_machine():
+    """Makes server doubles, and fails the test if a caller slipped up with one."""
+    machines = []
+
+    def make(*args, **options):
+        machines.append(Machine(*args, **options))
+        return machines[-1]
+
+    yield make
+    errors = [error for machine in machines for error in machine.errors]
+    for machine in machines:
+        machine.kill()
+    assert not errors, "\n".join(errors)
+
+
+@pytest.fixture
+def machine(new_machine):
+    return new_machine()
+
+
+@pytest.fixture
+def far():
+    side = FarSide()
+    yield side
+    side.close()
+
+
+@pytest.fixture
+def launch(tmp_path, new_machine):
+    """Starts a server from a configuration's text. A gateway stops before the doubles do."""
     started = []
 
-    def start(*sources, **dcom):
-        started.append(Server(tmp_path, configuration(sources or (simulator(), TANK), dcom)))
+    def start(config):
+        folder = tmp_path / f"server{len(started)}"
+        folder.mkdir()
+        started.append(Server(folder, config))
         started[-1].wait_until_ready()
         return started[-1]
 
     yield start
-    for server in started:
-        print(server.log()[-4000:])  # pytest shows this if the test failed.
-        server.stop()
+    with ExitStack() as stops:
+        for server in started:
+            print(server.log()[-4000:])  # pytest shows this if the test failed.
+            stops.callback(server.stop)
+
+
+@pytest.fixture
+def serve(launch):
+    """Starts the test's server with the given sources, `[adapter]` table and `[dcom]` keys."""
+
+    def start(*sources, adapter=None, **dcom):
+        return launch(configuration(sources or (simulator(), TANK), dcom, adapter=adapter))
+
+    return start
 
 
 @pytest.fixture

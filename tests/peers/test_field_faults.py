@@ -3,7 +3,6 @@
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from itertools import cycle
 
 import pytest
 
@@ -14,6 +13,7 @@ from harness.checks import eventually
 from harness.da import UNIX_EPOCH, Group, definition, drain, listing
 from harness.objects import activate, ok
 from harness.opc import IOPCBrowseServerAddressSpace, IOPCItemProperties
+from harness.pdu import odd_pieces
 from harness.process import memory, numbered, simulator
 from harness.rpc import OPERATOR
 
@@ -54,19 +54,10 @@ def test_no_cap_on_a_groups_items(serve, count):
 
 @pytest.mark.parametrize("level", [c.CONNECT, c.INTEGRITY, c.PRIVACY])
 def test_every_count_up_to_400_in_odd_tcp_pieces(serve, level):
-    sizes = cycle([1, 3, 7, 13, 61, 251, 509])
-
-    def pieces(packet):
-        while packet:
-            size = next(sizes)
-            yield packet[:size]
-            packet = packet[size:]
-            time.sleep(0.0002)  # Lets the server read each piece on its own.
-
     source, ids = numbered(400)
     serve(source, min_auth="connect")
     opc = activate(replace(OPERATOR, level=level))
-    opc.channel.wire.cut = pieces
+    opc.channel.wire.cut = odd_pieces()
     group = Group(opc)
     handles = bulk.add(group, ids)
     for count in range(1, 401):

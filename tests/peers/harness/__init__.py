@@ -1,1 +1,1 @@
-"""Clients, callback sinks and a server launcher that share no code with tagwire."""
+"""Clients, callback sinks, a server double and launchers that share no code with tagwire."""

@@ -14,13 +14,13 @@ from .rpc import Caller
 
 
 def create_instance(channel, clsid, *interfaces):
-    properties = _request(clsid, interfaces)
-    return _reply(Caller(channel, ISystemActivator).RemoteCreateInstance(None, properties))
+    request = _request(clsid, interfaces)
+    return _reply(Caller(channel, ISystemActivator).RemoteCreateInstance(None, request))
 
 
 def get_class_object(channel, clsid, *interfaces):
-    properties = _request(clsid, interfaces)
-    return _reply(Caller(channel, ISystemActivator).RemoteGetClassObject(properties))
+    request = _request(clsid, interfaces)
+    return _reply(Caller(channel, ISystemActivator).RemoteGetClassObject(request))
 
 
 def remote_activation(channel, clsid, *interfaces, mode=0):
@@ -31,7 +31,7 @@ def remote_activation(channel, clsid, *interfaces, mode=0):
     return reply
 
 
-def _holding(cls, value):
+def holding(cls, value):
     holder = cls()
     holder["Data"] = value
     return holder
@@ -41,7 +41,7 @@ def _request(clsid, interfaces):
     what = dcomrt.InstantiationInfoData()
     what["classId"] = clsid.bytes_le
     what["cIID"] = len(interfaces)
-    what["pIID"] = [_holding(dcomrt.IID, interface.iid.bytes_le) for interface in interfaces]
+    what["pIID"] = [holding(dcomrt.IID, interface.iid.bytes_le) for interface in interfaces]
     where = dcomrt.LocationInfoData()
     where["machineName"] = NULL
     how = dcomrt.ScmRequestInfoData()
@@ -49,33 +49,40 @@ def _request(clsid, interfaces):
     how["remoteRequest"]["cRequestedProtseqs"] = 1
     how["remoteRequest"]["pRequestedProtseqs"] = [TCP]
 
+    return properties(
+        dcomrt.IID_IActivationPropertiesIn,
+        dcomrt.CLSID_ActivationPropertiesIn,
+        (dcomrt.CLSID_InstantiationInfo, what),
+        (dcomrt.CLSID_ServerLocationInfo, where),
+        (dcomrt.CLSID_ScmRequestInfo, how),
+    )
+
+
+def properties(iid, clsid, *named_blocks):
+    """The custom OBJREF in which an activation's request or reply travels."""
     blob = dcomrt.ACTIVATION_BLOB()
     header = blob["CustomHeader"]
     header["destCtx"] = 2
     header["pdwReserved"] = NULL
     blocks = b""
-    for name, block in (
-        (dcomrt.CLSID_InstantiationInfo, what),
-        (dcomrt.CLSID_ServerLocationInfo, where),
-        (dcomrt.CLSID_ScmRequestInfo, how),
-    ):
+    for name, block in named_blocks:
         data = block.getData() + block.getDataReferents()
         data += bytes(-len(data) % 8)
         # The serialisation header counts the padding too.
         blocks += data[:8] + pack("<I", len(data) - 16) + data[12:]
-        header["pclsid"].append(_holding(dcomrt.CLSID, name))
-        header["pSizes"].append(_holding(dcomrt.DWORD, len(data)))
+        header["pclsid"].append(holding(dcomrt.CLSID, name))
+        header["pSizes"].append(holding(dcomrt.DWORD, len(data)))
     blob["Property"] = blocks
 
     objref = dcomrt.OBJREF_CUSTOM()
-    objref["iid"] = dcomrt.IID_IActivationPropertiesIn[:16]
-    objref["clsid"] = dcomrt.CLSID_ActivationPropertiesIn
+    objref["iid"] = iid[:16]
+    objref["clsid"] = clsid
     objref["pObjectData"] = blob.getData()
     objref["ObjectReferenceSize"] = len(objref["pObjectData"]) + 8
     return objref.getData()
 
 
-def _parse(cls, data):
+def parse(cls, data):
     block = cls()
     block.fromStringReferents(data, block.fromString(data))
     return block
@@ -89,8 +96,8 @@ def _reply(reply):
     first, second = (size["Data"] for size in blob["CustomHeader"]["pSizes"])
     assert names == [dcomrt.CLSID_PropsOutInfo, dcomrt.CLSID_ScmReplyInfo]
     assert (first % 8, second % 8, first + second) == (0, 0, len(blob["Property"]))
-    found = _parse(dcomrt.PropsOutInfo, blob["Property"][:first])
-    exporter = _parse(dcomrt.ScmReplyInfoData, blob["Property"][first:])["remoteReply"]
+    found = parse(dcomrt.PropsOutInfo, blob["Property"][:first])
+    exporter = parse(dcomrt.ScmReplyInfoData, blob["Property"][first:])["remoteReply"]
     version, bindings = exporter["serverVersion"], exporter["pdsaOxidBindings"]
     return SimpleNamespace(
         hr=S_OK,

@@ -6,7 +6,7 @@ from .codes import DEVICE, GOOD
 from .variant import R8
 
 
-def _text(text):
+def wire_text(text):
     data = (text + "\0").encode("utf-16le")
     return pack("<III", len(data) // 2, 0, len(data) // 2) + data + bytes(-len(data) % 4)
 
@@ -23,7 +23,7 @@ def add(group, ids):
     """Adds inactive items with the client handles 0, 1, 2 and so on."""
     stub = [pack("<II", len(ids), len(ids))]
     stub += (pack("<6IHH", 8 * n + 4, 8 * n + 8, 0, n, 0, 0, 0, 0) for n in range(len(ids)))
-    stub += (_text("") + _text(item) for item in ids)
+    stub += (wire_text("") + wire_text(item) for item in ids)
     records, rest = _split(group.items.raw(3, b"".join(stub)), len(ids), 20)
     assert not rest
     return [handle for (handle,) in iter_unpack("<I16x", records)]

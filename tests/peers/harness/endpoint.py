@@ -20,23 +20,44 @@ VERIFICATION_TRAILER = bytes.fromhex("8ae3137102f43671")
 
 @dataclass
 class Call:
-    method: object
-    args: object
+    interface: object
     ipid: UUID | None
     user: str | None
     level: int
-    fragments: int
+    service: int | None
+    fragments: int = 1
+    method: object = None
+    args: object = None
+    minor: int | None = None  # The caller's version of COM.
 
 
 class Endpoint:
-    """Gives each Call on `interfaces` to `handler`, which returns the outputs or raises Fault."""
+    """
+    Gives each Call on `interfaces` to `handler`, which returns the outputs, or their bytes, or
+    raises Fault. `decoders` replace impacket's NDR for some methods; `cut` turns each packet of a
+    response into the pieces that are sent.
+    """
 
-    def __init__(self, address, interfaces, handler, accounts, services, mute=False):
+    def __init__(
+        self,
+        address,
+        interfaces,
+        handler,
+        accounts,
+        services,
+        mute=False,
+        fragment=FRAGMENT,
+        decoders=None,
+        cut=lambda packet: [packet],
+    ):
         self.interfaces = interfaces
         self.handler = handler
         self.accounts = accounts
         self.services = services  # With none, a login is answered with no challenge.
         self.mute = mute
+        self.fragment = fragment
+        self.decoders = decoders or {}
+        self.cut = cut
         self.sockets = []
         self.refusals = 0
         self.errors = []
@@ -50,17 +71,39 @@ class Endpoint:
                 sock.shutdown(socket.SHUT_RDWR)
             sock.close()
 
+    def associate(self, sock):
+        return _Association(self, sock)
+
+    def answer(self, call, opnum, stub):
+        """Completes the call from its stub, and gives the stub of the response."""
+        orpc = call.interface.orpc
+        call.method = next((m for m in call.interface.methods.values() if m.opnum == opnum), None)
+        assert call.method, f"{call.interface} has no opnum {opnum}"
+        if orpc:
+            assert stub[:2] + stub[28:32] == b"\5\0\0\0\0\0", "not COM 5 without extensions"
+            call.minor, stub = stub[2], stub[32:]
+        stub, trailer, _ = stub.partition(VERIFICATION_TRAILER)
+        if call.method in self.decoders:
+            call.args = self.decoders[call.method](stub)
+        else:
+            call.args = call.method.request.decode(stub, slack=3 if trailer else 0)
+        outputs = self.handler(call)
+        if not isinstance(outputs, bytes):
+            outputs = call.method.response.encode(**outputs)
+        return bytes(8 * orpc) + outputs
+
     def _accept(self):
         with contextlib.suppress(OSError):
             while True:
                 sock, _ = self.listener.accept()
+                sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                 self.sockets.append(sock)
                 if not self.mute:
                     threading.Thread(target=self._serve, args=[sock], daemon=True).start()
 
     def _serve(self, sock):
-        association = _Association(self, sock)
         try:
+            association = self.associate(sock)
             while True:
                 association.handle(pdu.receive(sock))
         except (pdu.Closed, OSError):
@@ -79,6 +122,7 @@ class _Association:
         self.logins = {}
         self.latest = None  # The trailer of the newest login, for requests that carry none.
         self.pieces = []
+        self.fragment = endpoint.fragment
 
     def handle(self, packet):
         try:
@@ -112,7 +156,9 @@ class _Association:
         token = self._login(packet) if packet.token and self.endpoint.services else b""
         count = packet.body[8]
         port = b"%d\0" % self.endpoint.port if packet.type == pdu.BIND else b""
-        body = pack("<HHIH", FRAGMENT, FRAGMENT, 0x1234, len(port)) + port
+        if packet.type == pdu.BIND:
+            self.fragment = min(self.fragment, *unpack_from("<HH", packet.body))
+        body = pack("<HHIH", self.fragment, self.fragment, 0x1234, len(port)) + port
         body += bytes(-len(body) % 4) + pack("<I", count)
         for number, _, iid, syntax in iter_unpack("<HH16s4x20s", packet.body[12:][: 44 * count]):
             interface = INTERFACES.get(UUID(bytes_le=iid))
@@ -125,7 +171,7 @@ class _Association:
         self.sock.sendall(pdu.build(answer, body, packet.call, flags, token and self.latest, token))
 
     def _request(self, packet):
-        assert len(packet.raw) <= FRAGMENT, "a fragment is larger than the bind_ack allows"
+        assert len(packet.raw) <= self.fragment, "a fragment is larger than the bind_ack allows"
         auth = (packet.service, packet.level, packet.security) if packet.token else self.latest
         login, level = (self.logins[auth[2]], auth[1]) if auth else (None, NONE)
         if login and login.user and level >= INTEGRITY:
@@ -139,21 +185,19 @@ class _Association:
             raise Fault(ACCESS_DENIED)
 
         context, opnum = unpack_from("<HH", packet.body, 4)
-        interface = self.contexts[context]
-        (method,) = (m for m in interface.methods.values() if m.opnum == opnum)
-        stub = b"".join(pieces)
         ipid = UUID(bytes_le=packet.body[8:24]) if packet.flags & pdu.HAS_OBJECT else None
-        if interface.orpc:
-            assert stub[:2] + stub[28:32] == b"\5\0\0\0\0\0", "not COM 5 without extensions"
-            stub = stub[32:]
-        stub, trailer, _ = stub.partition(VERIFICATION_TRAILER)
-        args = method.request.decode(stub, slack=3 if trailer else 0)
-        call = Call(method, args, ipid, login and login.user, level, len(pieces))
-        stub = bytes(8 * interface.orpc) + method.response.encode(**self.endpoint.handler(call))
+        user, service = (login.user, auth[0]) if auth else (None, None)
+        call = Call(self.contexts[context], ipid, user, level, service, len(pieces))
+        stub = self.endpoint.answer(call, opnum, b"".join(pieces))
 
-        body = pack("<IH2x", len(stub), context) + stub
-        if level >= INTEGRITY:
-            reply = pdu.build(pdu.RESPONSE, body, packet.call, auth=auth, token=bytes(16))
-            self.sock.sendall(login.outgoing.protect(reply))
-        else:
-            self.sock.sendall(pdu.build(pdu.RESPONSE, body, packet.call))
+        room = (self.fragment - 48) // 16 * 16  # Less the header and the verifier.
+        for at in range(0, len(stub), room):
+            flags = pdu.FIRST * (at == 0) | pdu.LAST * (at + room >= len(stub))
+            body = pack("<IH2x", len(stub) - at, context) + stub[at : at + room]
+            if level >= INTEGRITY:
+                reply = pdu.build(pdu.RESPONSE, body, packet.call, flags, auth, bytes(16))
+                reply = login.outgoing.protect(reply)
+            else:
+                reply = pdu.build(pdu.RESPONSE, body, packet.call, flags)
+            for piece in self.endpoint.cut(reply):
+                self.sock.sendall(piece)

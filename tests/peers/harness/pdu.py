@@ -1,5 +1,7 @@
 """DCE/RPC packets: framing, and NTLM signing and sealing."""
 
+import time
+from itertools import cycle
 from struct import Struct, pack, unpack_from
 
 from Cryptodome.Cipher import ARC4
@@ -69,6 +71,20 @@ def build(kind, body, call=1, flags=FIRST | LAST, auth=None, token=b""):
         padding = -len(body) % 4
         body += bytes(padding) + _TRAILER.pack(auth[0], auth[1], padding, auth[2]) + token
     return _HEADER.pack(5, 0, kind, flags, 0x10, _HEADER.size + len(body), len(token), call) + body
+
+
+def odd_pieces(sizes=(1, 3, 7, 13, 61, 251, 509)):
+    """A function that cuts packets into pieces of odd sizes, which TCP delivers one by one."""
+    sizes = cycle(sizes)
+
+    def cut(packet):
+        while packet:
+            size = next(sizes)
+            yield packet[:size]
+            packet = packet[size:]
+            time.sleep(0.0002)  # Lets the other side read each piece on its own.
+
+    return cut
 
 
 def contexts(*proposals, fragment=4280):

@@ -57,9 +57,11 @@ def _pairs(table):
     return [f"{key} = {_toml(value)}" for key, value in table.items()]
 
 
-def configuration(sources, dcom):
+def configuration(sources, dcom, **others):
+    """`others` are further tables by name. A table that is None is left out."""
     tables = [("[[user]]", user) for user in USERS]
-    tables += [("[dcom]", {"listen": f"{HOST}:135", **dcom})]
+    others["dcom"] = None if dcom is None else {"listen": f"{HOST}:135", **dcom}
+    tables += [(f"[{name}]", table) for name, table in others.items() if table is not None]
     tables += [("[[source]]", source) for source in sources]
     lines = [line for header, table in tables for line in (header, *_pairs(table))]
     return "\n".join(["version = 1", *lines, ""])
@@ -97,6 +99,11 @@ class Server:
     def logged(self, *fragments):
         """Waits for a line of the log that holds all the fragments."""
         return eventually(lambda: self.lines(*fragments), f"a log line with {fragments}")
+
+    def kill(self):
+        self.stopped = True
+        self.process.kill()
+        self.process.communicate()
 
     def stop(self):
         if self.stopped:

@@ -90,6 +90,8 @@ class Wire(TCPTransport):
 class Connection:
     """One socket. Each interface gets its own presentation and security context on it."""
 
+    covers = True  # Whether the callee is tagwire's server, whose methods are counted.
+
     def __init__(self, login=OPERATOR, host=HOST, port=135, source=HOST, verify=True):
         self.wire = Wire(dial(host, port, source), login)
         self.verify = verify and login.level >= INTEGRITY
@@ -147,7 +149,7 @@ class Caller:
     def call(self, method, /, *values, **named):
         stub = self.raw(method.opnum, method.request.encode(*values, **named))
         reply = method.response.decode(stub)
-        method.exercised = True
+        method.exercised |= getattr(self.channel, "covers", True)
         return reply
 
     def raw(self, opnum, stub, header=None):

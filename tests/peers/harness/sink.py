@@ -47,6 +47,7 @@ class Sink:
         implements=CALLBACKS,
         utgard=False,
         mute=False,
+        covers=True,
     ):
         self.host, self.services, self.least = host, services, least
         self.oxid, self.oid = random.getrandbits(64), random.getrandbits(64)
@@ -59,6 +60,7 @@ class Sink:
         self.answering = threading.Event()
         self.answering.set()
         self.failures = 0
+        self.covers = covers  # Whether the caller is tagwire, whose callbacks are counted.
         if accounts is None:
             accounts = {OPERATOR.user: OPERATOR.password}
         served = [IRemUnknown, *implements] + ([] if utgard else [IRemUnknown2])
@@ -141,7 +143,7 @@ class Sink:
             return outputs
         (interface,) = (i for i in CALLBACKS if call.method.name in i.methods)
         assert call.ipid == self.ipids[interface.iid]
-        call.method.exercised = True
+        call.method.exercised |= self.covers
         failing, self.failures = self.failures > 0, max(self.failures - 1, 0)
         self._record(call)
         self.answering.wait()
