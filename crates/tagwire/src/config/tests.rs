@@ -73,6 +73,23 @@ async fn format_1_tags_keep_their_values() {
 }
 
 #[test]
+fn format_1_gateways_keep_their_meaning() {
+    let config = Config::load(Path::new("tests/stored/v1/gateway.toml")).unwrap();
+    let declared: Vec<_> =
+        config.space.items().map(|item| format!("{} {}", item.id(), item.info().address)).collect();
+    assert_eq!(declared, ["Dcs.Gap S7:[Line 1]DB1,REAL0", "Dcs.Boiler.Level Boiler.Level"]);
+    let Adapter { read, write, settings } = config.adapter.unwrap();
+    assert_eq!(
+        (read.port(), write.unwrap().port(), settings.allow.unwrap().len()),
+        (5444, 5445, 2)
+    );
+    assert_eq!((settings.rate.ms(), settings.timeout.as_secs()), (500, 2));
+    let listed: Vec<_> =
+        settings.items.iter().map(|listed| (&*listed.name, listed.writable)).collect();
+    assert_eq!(listed, [(&b"Dcs.Unlisted"[..], true), (b"Medzera \xE8", false)]);
+}
+
+#[test]
 fn defaults_are_closed() {
     let config = Config::parse(Path::new("f"), "version = 1\n[dcom]").unwrap();
     let Dcom { listen, settings } = config.dcom.unwrap();
@@ -193,6 +210,31 @@ fn errors_in_tags_name_their_place() {
             (
                 "type = 'int8' },\n{ name = 'b.', type = 'bool'",
                 "f:7:1: the item id \"T.b.\" has a dot",
+            ),
+        ],
+    );
+}
+
+#[test]
+fn errors_in_gateways_name_their_place() {
+    assert_errors(
+        "[[source]]\nname = 'D'\ndriver = 'opcda'\n",
+        "",
+        &[
+            ("url = 'dcs1'", "f:5:7: url is malformed"),
+            ("url = 'opcda://h/S'\nauth = 'privacy'", "f:6:8: auth needs a user"),
+            (
+                "url = 'opcda://h/S'\ngroups = [{ items = ['a', 'a'] }]",
+                "f:6:27: \"a\" is already in a group",
+            ),
+            ("url = 'opcda://h/S'\n[adapter]\nitems = ['E.a']", "f:7:10: no source has the item"),
+            (
+                "url = 'opcda://h/S'\n[adapter]\nitems = ['D.a', 'D.a']",
+                "f:7:17: this name is already in the list",
+            ),
+            (
+                "url = 'opcda://h/S'\n[adapter]\nallow = ['hmi']",
+                "f:7:10: allow must list IP addresses",
             ),
         ],
     );
