@@ -17,7 +17,7 @@ pub mod rpc;
 #[doc(hidden)]
 pub use async_trait::async_trait;
 pub use error::{Error, Fate, Outcome, Reply, ok, reply};
-pub use import::{Activated, Host, HostOptions, Proxy};
+pub use import::{Activated, Host, HostOptions, Proxy, abandonable, finishing};
 pub use uuid::Uuid as Guid;
 
 /// The GUID with this text. Meant for constants, where a malformed one fails the build.

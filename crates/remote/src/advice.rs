@@ -21,8 +21,12 @@ impl Advice {
         let points = owner.query::<dyn IConnectionPointContainer>().await?;
         let point =
             points.find_connection_point(I::IID).await?.out.query::<dyn IConnectionPoint>().await?;
-        let cookie = point.advise(offer.pointer.clone()).await?.out;
-        Ok(Self(Some((point, cookie, offer)), tidy.clone()))
+        let own = tidy.clone();
+        let advise = async move {
+            let cookie = point.advise(offer.pointer.clone()).await?.out;
+            Ok(Self(Some((point, cookie, offer)), own))
+        };
+        tidy.finish(advise).await
     }
 
     /// The call that disconnects. The sink stays on offer meanwhile, so that the server can release it.

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::Duration;
 
 use parking_lot::Mutex;
+use tagwire_dcom::abandonable;
 use tagwire_dcom::com::{Interface, Pointer};
 use tagwire_dcom::ndr::Listed;
 use tagwire_model::{Access, Hresult, ItemInfo, Sample, Timestamp, Value, VarType};
@@ -134,6 +135,15 @@ pub(crate) fn checked(sample: Sample) -> Sample {
 
 impl Group {
     pub async fn new(session: &Session, options: &GroupOptions) -> Result<Self, Error> {
+        let Session { server, tidy, .. } = session;
+        tidy.finish(Self::make(server.clone(), tidy.clone(), options.clone())).await
+    }
+
+    async fn make(
+        server: Arc<dyn IOPCServer>,
+        tidy: Tidy,
+        options: GroupOptions,
+    ) -> Result<Self, Error> {
         let invent = || format!("tagwire-{}", UNNAMED.fetch_add(1, Ordering::Relaxed));
         let mut name =
             Some(options.name.clone()).filter(|name| !name.is_empty()).unwrap_or_else(invent);
@@ -142,7 +152,7 @@ impl Group {
         let (handle, _, object) = loop {
             let (bias, deadband, iid) =
                 (Some(options.time_bias), Some(options.deadband), <dyn IOPCItemMgt>::IID);
-            let added = session.server.add_group(
+            let added = server.add_group(
                 name.clone(),
                 options.active,
                 rate,
@@ -163,12 +173,7 @@ impl Group {
                 result => break result?.out,
             }
         };
-        let removal = Removal {
-            server: session.server.clone(),
-            handle,
-            advice: Mutex::default(),
-            tidy: session.tidy.clone(),
-        };
+        let removal = Removal { server, handle, advice: Mutex::default(), tidy };
         Ok(Self { items: object.query().await?, io: object.query().await?, object, removal })
     }
 
@@ -250,7 +255,7 @@ impl Group {
         values: Vec<Value>,
     ) -> Result<Vec<Hresult>, Error> {
         let count = handles.len();
-        let reply = self.io.write(handles, values).await?;
+        let reply = abandonable(self.io.write(handles, values)).await?;
         each_code(reply.code, reply.out, count)
     }
 }

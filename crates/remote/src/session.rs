@@ -6,7 +6,7 @@ use std::time::Duration;
 use async_trait::async_trait;
 use tagwire_dcom::com::{Interface, Pointer};
 use tagwire_dcom::export::Sinks;
-use tagwire_dcom::{Activated, Host, Outcome, object, ok};
+use tagwire_dcom::{Activated, Host, Outcome, finishing, object, ok};
 use tagwire_model::{Hresult, Timestamp};
 use tagwire_opc::common::{IOPCCommon, IOPCShutdown};
 use tagwire_opc::da::{IOPCItemProperties, IOPCServer, ServerState};
@@ -45,6 +45,11 @@ pub struct Status {
 pub(crate) struct Tidy(pub watch::Receiver<()>);
 
 impl Tidy {
+    /// For calls that make something on the server: if the caller gives up, what they made is dropped.
+    pub async fn finish<T: 'static>(&self, make: impl Future<Output = T> + Send + 'static) -> T {
+        finishing(self.0.clone(), make).await
+    }
+
     pub fn later(
         &self,
         undo: impl Future<Output = Result<(), tagwire_dcom::Error>> + Send + 'static,

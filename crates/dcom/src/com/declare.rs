@@ -32,7 +32,7 @@ pub trait Method<const OPNUM: u16>: Interface {
     /// For messages.
     const NAME: &str;
     /// The input parameters: a tuple, unless there is only one.
-    type In: Send;
+    type In: Send + 'static;
     /// The output parameters, likewise.
     type Out: Default + Send + 'static;
 

@@ -1,6 +1,7 @@
 //! Calls objects elsewhere: resolving their exporter, logging in, pinging and releasing.
 
 mod endpoint;
+mod finish;
 mod host;
 mod pinger;
 mod proxy;
@@ -11,6 +12,7 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::time::Duration;
 
+pub use finish::{abandonable, finishing};
 pub use host::{Activated, Host, HostOptions};
 pub(crate) use proxy::Imported;
 pub use proxy::Proxy;

@@ -60,7 +60,8 @@ impl Imported {
         };
         // A little longer than each step's own limit, whose error names the port.
         let query = async {
-            self.object.get_or_try_init(|| self.connect()).await?.query(iid, self.causality).await
+            let object = self.object.get_or_try_init(|| self.connect()).await?;
+            object.remote.carry_out(object.clone().query(iid, self.causality)).await
         };
         timeout(limit + limit / 100, query).await.unwrap_or_else(late)
     }
@@ -111,7 +112,7 @@ impl RemoteObject {
     }
 
     /// Uses IRemUnknown rather than IRemUnknown2, which j-Interop's objects refuse.
-    async fn query(self: &Arc<Self>, iid: Guid, causality: Guid) -> Result<Proxy, Error> {
+    async fn query(self: Arc<Self>, iid: Guid, causality: Guid) -> Result<Proxy, Error> {
         // A server always asks, since that is how it learns that a client can be called back.
         let has_it = iid == self.first_iid && self.references.lock()[0].public > 0;
         if has_it && self.remote.route.side == Side::Client {
@@ -160,11 +161,11 @@ impl Proxy {
         &self,
         input: I::In,
     ) -> Pending<'_, Reply<I::Out>> {
-        let call = self.object.remote.call::<I, OPNUM>(self.iid, self.ipid, random::guid(), input);
-        Box::pin(async move {
-            let reply = call.await;
+        let (object, iid, ipid) = (self.object.clone(), self.iid, self.ipid);
+        self.object.remote.carry_out(async move {
+            let reply = object.remote.call::<I, OPNUM>(iid, ipid, random::guid(), input).await;
             if reply.as_ref().err().is_none_or(|error| error.fate == Fate::Answered) {
-                self.object.lease.iter().for_each(|lease| lease.renew());
+                object.lease.iter().for_each(|lease| lease.renew());
             }
             reply
         })

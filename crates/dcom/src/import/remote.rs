@@ -10,6 +10,7 @@ use tokio::sync::watch;
 use tracing::debug;
 
 use super::endpoint::{Address, Call, Endpoint, Purpose};
+use super::finish::{finishing, may_abandon};
 use super::pinger::Pinger;
 use super::{Imported, Pending, Route, Side};
 use crate::auth::Level;
@@ -33,7 +34,7 @@ fn key(route: &Route, oxid: u64) -> Key {
 #[derive(Default)]
 pub(crate) struct Remotes {
     known: Mutex<HashMap<Key, Weak<Remote>>>,
-    /// Has a receiver for each task that is giving references back.
+    /// Has a receiver for each client call under way, and each task that gives references back.
     pub(super) releasing: watch::Sender<()>,
 }
 
@@ -153,6 +154,17 @@ impl Remote {
         let call =
             Call { interface: iid, opnum: OPNUM, object: Some(ipid), stub: Vec::new(), patient };
         invoke::<I, OPNUM>(&self.objects, call, (self.version, causality), input, Some(self))
+    }
+
+    /// A client's call is finished even if it is dropped. A server's is not: it must end with its group.
+    pub fn carry_out<T: 'static>(
+        &self,
+        call: impl Future<Output = Result<T, Error>> + Send + 'static,
+    ) -> Pending<'static, T> {
+        match self.route.side == Side::Client && !may_abandon() {
+            true => Box::pin(finishing(self.remotes.releasing.subscribe(), call)),
+            false => Box::pin(call),
+        }
     }
 
     /// Gives references back in the background, one call at a time. With no runtime left, the peer
