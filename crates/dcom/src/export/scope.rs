@@ -75,7 +75,10 @@ impl Scope {
     ) -> Result<Vec<u8>, Error> {
         let found = self.exporter.table.lock().find(ipid);
         let Some(found) = found else {
-            self.exporter.admit(&self.caller)?;
+            // A sink demands no login, so the lack of one is not what is wrong.
+            if !self.exporter.of_sinks {
+                self.exporter.admit(&self.caller)?;
+            }
             return Err(Error::new(
                 Hresult::RPC_E_DISCONNECTED,
                 "the object was released, or freed for lack of pings",
