@@ -29,6 +29,7 @@ pub fn advice(error: &Error, url: &Url, options: &Options) -> Vec<String> {
             "Name the domain: 'DOMAIN\\name' for a domain account, 'COMPUTER\\name' for a local one.",
             "The account may be locked, disabled or expired, and one with an empty password cannot log in over the network.",
             "tagwire logs in with NTLMv2. In secpol.msc, \"Network security: Restrict NTLM: Incoming NTLM traffic\" must allow it.",
+            "A host that demands encryption can refuse in the same way. If the password is right, try --auth privacy.",
             "If the server is tagwire, its log names the reason.",
         ],
         Cause::LevelTooLow => &[

@@ -93,6 +93,10 @@ impl Examination<'_> {
         let (host, busy) = (Arc::new(host), watch::Sender::new(()));
         let result = self.on_host(&host, item, Tidy(busy.subscribe())).await;
         let _ = timeout(self.options.timeout, busy.closed()).await;
+        // The silence of callbacks does not mean that the server has stopped answering.
+        if result.as_ref().is_err_and(|error| error.step == Step::Callback) {
+            let _ = timeout(self.options.timeout, host.released()).await;
+        }
         reach::leave(&host, result).await
     }
 
