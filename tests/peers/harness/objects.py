@@ -11,8 +11,15 @@ from .opc import IOPCServer
 from .rpc import HOST, OPERATOR, Caller, Connection
 
 
+class Failed(AssertionError):
+    def __init__(self, reply):
+        super().__init__(f"{reply.hr:#010x} in {reply}")
+        self.hr = reply.hr
+
+
 def ok(reply):
-    assert reply.hr == S_OK, f"{reply.hr:#010x} in {reply}"
+    if reply.hr != S_OK:
+        raise Failed(reply)
     return reply
 
 

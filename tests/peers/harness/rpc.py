@@ -36,6 +36,10 @@ class Fault(Exception):
         self.status = status
 
 
+class Unsigned(AssertionError):
+    """A response lacks the protection that its request had."""
+
+
 def dial(host=HOST, port=135, source=HOST):
     sock = socket.create_connection((host, port), PATIENCE, (source, 0))
     sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -82,7 +86,8 @@ class Wire(TCPTransport):
         if packet.type == pdu.RESPONSE:
             self.fragments += 1
             if self.stream:
-                assert packet.level == self.login.level
+                if packet.level != self.login.level:
+                    raise Unsigned(f"level {packet.level}")
                 self.stream.verify(packet)
         return packet.raw
 

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 from .. import codes as c
 from ..com import IConnectionPoint, IObjectExporter
-from ..objects import Proxy, ok
+from ..objects import Failed, Proxy, ok
 from ..objref import TCP
 from ..pdu import Closed
-from ..rpc import ANONYMOUS, Connection, Fault
+from ..rpc import ANONYMOUS, Connection, Fault, Unsigned
 from .exporter import Object
 
 LOST = (OSError, Closed, Fault)
@@ -25,7 +25,8 @@ def resolve(ref, login, source, old=False):
     """Asks the sink's resolver, first with the login and then with none."""
 
     def ask(account):
-        with Back(account, *ref.resolver.endpoint(), source) as connection:
+        # A resolver takes any account, and has no key to sign with for one that it does not know.
+        with Back(account, *ref.resolver.endpoint(), source, verify=False) as connection:
             resolver = connection[IObjectExporter]
             found = (resolver.ResolveOxid if old else resolver.ResolveOxid2)(ref.oxid, [TCP])
             if found.hr:
@@ -51,7 +52,7 @@ class Link:
             self.login = ANONYMOUS
         if self.login.user:
             self.login = replace(self.login, level=max(self.login.level, self.found.hint))
-        self.sink = Proxy(self._dial(), self.found.rem_unknown, ref)[point.outgoing]
+        self.sink = self._query(Proxy(self._dial(), self.found.rem_unknown, ref), point.outgoing)
         self.delivered = 0
         self.jobs = queue.SimpleQueue()
         self.thread = threading.Thread(target=self._run, daemon=True)
@@ -62,6 +63,16 @@ class Link:
 
     def close(self, release):
         self.jobs.put(("release" if release else "drop", None))
+
+    @staticmethod
+    def _query(unknown, interface):
+        try:
+            return unknown[interface]
+        except Failed as failure:
+            unknown.channel.close()
+            if failure.hr == c.E_ACCESSDENIED:
+                raise Fault(failure.hr) from None
+            raise
 
     def _dial(self):
         return Back(self.login, *self.found.bindings.endpoint(), self.machine.host)
@@ -128,7 +139,7 @@ class Point(Object):
                     self.link = Link(self, args.sink)
             except OSError:
                 return {"hr": c.RPC_S_SERVER_UNAVAILABLE}
-            except (Closed, Fault):
+            except (Closed, Fault, Unsigned):
                 return {"hr": c.CONNECT_E_CANNOTCONNECT}
             machine.links.append(self.link)
         self.cookie = next(machine.handles)

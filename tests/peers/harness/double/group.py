@@ -154,7 +154,6 @@ class Group(Connectable):
         }
 
     def _items(self, args):
-        assert self.handle in self.machine.groups, "a call on a group that was removed"
         assert args.handles, "a call with no items"
         assert self.items.keys() >= set(args.handles), "a handle that this group does not have"
         return [self.items[handle] for handle in args.handles]

@@ -17,6 +17,7 @@ from ..pdu import Closed
 from ..rpc import FRAGMENT, OPERATOR, Fault, Login
 from . import activator, packed
 from .exporter import Exporter
+from .group import Group
 from .server import Server
 from .server_list import BROKEN, PLANT, ServerList
 from .tags import plant
@@ -33,6 +34,7 @@ class Habits:
     accounts: dict = field(default_factory=lambda: {OPERATOR.user: OPERATOR.password})
     services: tuple = (c.SPNEGO, NEGOEX, KERBEROS, c.NTLM)
     least: int = c.INTEGRITY  # The lowest level for activation and for calls, and the hint.
+    runtime_takes: int = c.INTEGRITY  # From here up, too low a level is a result and no fault.
     old: bool = False  # COM 5.1.
     addresses: tuple | None = None  # What it advertises, if not its own address.
     object_port: int | None = None  # What it advertises, if not the port that it listens on.
@@ -179,6 +181,8 @@ class Machine:
         assert (call.minor or 0) <= self._version()["minor"], f"{name} with COM 5.{call.minor}"
         self.calls.append(call)
         if call.interface != IObjectExporter and call.level < habits.least:
+            if name == "RemoteCreateInstance" and call.level >= habits.runtime_takes:
+                return {"hr": c.E_ACCESSDENIED}
             raise Fault(c.ACCESS_DENIED)
         hook = self.hooks.get(name)
         if hook and (outputs := hook(call)) is not None:
@@ -191,6 +195,8 @@ class Machine:
             if call.interface in (IOPCServerList, IOPCServerList2):
                 call.args.through = call.interface
             target = self if call.interface in _FRONT else exporter.target(call)
+            if isinstance(target, Group) and target.handle not in self.groups:
+                return {"hr": c.E_FAIL}  # It was removed, and lives only for its references.
             outputs = getattr(target, name)(call.args)
         return (
             packed.ENCODERS[name](**outputs) if habits.bulk and name in packed.ENCODERS else outputs
