@@ -41,7 +41,6 @@ fn test() -> Result<()> {
     run(&mut cargo("fmt --all --check"))?;
     run(&mut cargo("clippy --locked --workspace --all-targets -- --deny warnings"))?;
     peers.lint()?;
-    run(&mut cargo("test --locked --workspace"))?;
-    run(&mut cargo("test --locked --release --test library -- --ignored"))?;
+    run(&mut cargo("test --locked --workspace -- --include-ignored"))?;
     peers.test(&["--verbose"])
 }

@@ -141,7 +141,7 @@ async fn a_subscription_turns_bad_with_its_server_returns_with_it_and_ends_on_cl
 
 /// The server's limits are so low that a leak of one handle in a hundred reads would reach them.
 #[tokio::test]
-#[ignore = "too slow without optimisation; `cargo xtask test` runs it in a release build"]
+#[ignore = "takes over a minute; `cargo xtask test` runs it"]
 async fn a_hundred_thousand_one_shot_reads_leave_nothing_behind() {
     let server = Running::start(0, "max_items = 1000\nmax_groups = 1\nmax_objects = 10", 10);
     let (client, items) =

@@ -60,12 +60,14 @@ class Endpoint:
         self.cut = cut
         self.sockets = []
         self.refusals = 0
+        self.closed = False
         self.errors = []
         self.listener = socket.create_server(address)
         self.port = self.listener.getsockname()[1]
         threading.Thread(target=self._accept, daemon=True).start()
 
     def close(self):
+        self.closed = True
         for sock in [self.listener, *self.sockets]:
             with contextlib.suppress(OSError):
                 sock.shutdown(socket.SHUT_RDWR)
@@ -109,7 +111,8 @@ class Endpoint:
         except (pdu.Closed, OSError):
             pass
         except Exception:
-            self.errors.append(traceback.format_exc())
+            if not self.closed:  # A call that outlives a killed server proves nothing.
+                self.errors.append(traceback.format_exc())
         finally:
             sock.close()
 
