@@ -27,7 +27,7 @@ def _packet(name):
     return type(NDRPacket)(name, (NDRPacket,), {"fields_desc": [StrField("stub", b"")]})
 
 
-def _registered(interface):
+def registered(interface):
     try:
         return find_com_interface(interface.name)
     except AttributeError:
@@ -45,14 +45,14 @@ class Client:
         self.dcom.connect(HOST, timeout=PATIENCE)
 
     def activate(self, *interfaces):
-        return self.dcom.RemoteCreateInstance(TAGWIRE_DA, [*map(_registered, interfaces)])
+        return self.dcom.RemoteCreateInstance(TAGWIRE_DA, [*map(registered, interfaces)])
 
     def adopt(self, ref):
         pointer = MInterfacePointer(abData=bytes(ref))
-        return self.dcom.UnmarshallObjectReference(pointer, _registered(INTERFACES[ref.iid]))
+        return self.dcom.UnmarshallObjectReference(pointer, registered(INTERFACES[ref.iid]))
 
     def call(self, instance, interface, name, /, *values, **named):
-        com, method = _registered(interface), interface.methods[name]
+        com, method = registered(interface), interface.methods[name]
         ipids = self.dcom.OID_table[instance.oid].ipids
         if not any(self.dcom.IPID_table[ipid].iid == interface.iid for ipid in ipids):
             # Left to itself, scapy queries and then calls the wrong IPID.

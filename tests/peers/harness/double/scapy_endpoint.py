@@ -2,7 +2,7 @@
 
 from impacket.ntlm import compute_nthash
 from scapy.config import conf
-from scapy.layers.dcerpc import COM_INTERFACES, ComInterface, DCERPC_Transport, DceRpcSession
+from scapy.layers.dcerpc import DCERPC_Transport, DceRpcSession
 from scapy.layers.msrpce.rpcserver import DCERPC_Fault, DCERPC_Server
 from scapy.layers.ntlm import NTLMSSP
 from scapy.layers.spnego import SPNEGOSSP
@@ -11,6 +11,7 @@ from ..codes import NONE, SPNEGO
 from ..declare import INTERFACES
 from ..endpoint import Call, Endpoint
 from ..rpc import Fault
+from ..scapy_client import registered
 
 
 class _Session(DceRpcSession):
@@ -20,7 +21,7 @@ class _Session(DceRpcSession):
         for context in getattr(pkt.payload, "context_elem", ()):
             iid = context.abstract_syntax.if_uuid
             self.interfaces[context.cont_id] = INTERFACES[iid]
-            COM_INTERFACES.setdefault(iid, ComInterface(INTERFACES[iid].name, iid, {}))
+            registered(INTERFACES[iid])
         super()._up_pkt(pkt, commit)
         return None, {}
 
