@@ -4,6 +4,7 @@ use std::process::Command;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
+use rustix::thread::{CpuSet, Pid, sched_getaffinity, sched_setaffinity};
 use tagwire_client::{Client, Reader};
 
 use crate::running::{self, Running};
@@ -29,8 +30,37 @@ fn bulk(client: &Client, count: usize) -> Reader {
     client.reader((0..count).map(|n| format!("Bulk.{n}")), Duration::from_secs(1))
 }
 
-async fn one_item(client: &Client) -> Result<()> {
+/// Binds all threads of a process to these cores.
+fn pin(process: u32, cores: &CpuSet) -> Result<()> {
+    for thread in std::fs::read_dir(format!("/proc/{process}/task"))? {
+        sched_setaffinity(Pid::from_raw(thread?.file_name().to_string_lossy().parse()?), cores)?;
+    }
+    Ok(())
+}
+
+/// Waking another core can cost more than all the rest, so both pairs of processes are placed alike.
+async fn one_item(client: &Client, server: u32) -> Result<()> {
+    let all = sched_getaffinity(None)?;
+    let only = |core| {
+        let mut set = CpuSet::new();
+        set.set(core);
+        set
+    };
+    let cores: Vec<CpuSet> =
+        (0..CpuSet::MAX_CPU).filter(|core| all.is_set(*core)).map(only).collect();
+    println!("A cached read of one item, median of {} calls", ROUNDS * CALLS_PER_ROUND);
+    pin(std::process::id(), &cores[0])?;
+    for (placing, core) in ["one core", "two cores"].into_iter().zip(&cores) {
+        println!("  on {placing}");
+        pin(server, core)?;
+        round_trips(client, core).await?;
+    }
+    pin(std::process::id(), &all).and(pin(server, &all))
+}
+
+async fn round_trips(client: &Client, far_core: &CpuSet) -> Result<()> {
     let ((mut link, mut callee), mut reader) = (round_trip::connect()?, bulk(client, 1));
+    pin(callee.id(), far_core)?;
     let (mut ours, mut bare) = (Vec::new(), Vec::new());
     for _ in 0..ROUNDS {
         for _ in 0..CALLS_PER_ROUND {
@@ -47,7 +77,6 @@ async fn one_item(client: &Client) -> Result<()> {
     drop(link);
     callee.wait()?;
     let (ours, bare) = (median(ours), median(bare));
-    println!("A cached read of one item, median of {} calls", ROUNDS * CALLS_PER_ROUND);
     println!("  tagwire                     {ours:6.1} µs");
     println!("  a bare signed round trip    {bare:6.1} µs");
     println!("  ratio                       {:6.2} (target: at most 2)", ours / bare);
@@ -96,7 +125,7 @@ pub fn run() -> Result<()> {
     let server = Running::start(135, "", ITEMS);
     tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(async {
         let client = Client::connect(&server.url(), &running::login()).await?;
-        one_item(&client).await?;
+        one_item(&client, server.process.id()).await?;
         a_hundred_items(&client).await?;
         browsing(&client).await
     })
