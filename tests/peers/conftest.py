@@ -14,6 +14,7 @@ from harness.da import Group
 from harness.double.machine import Machine
 from harness.namespace import FarSide
 from harness.objects import activate
+from harness.plc import Plc
 from harness.process import TANK, Server, configuration, simulator
 from harness.sink import Sink
 
@@ -26,7 +27,7 @@ def pytest_sessionstart():
         if not condition:
             raise pytest.UsageError(f"{message}; `cargo xtask test` sets everything up")
 
-    for tool in ("ip", "node", "tshark"):
+    for tool in ("ip", "mbpoll", "node", "tshark"):
         require(shutil.which(tool), f"{tool} is not installed")
     links = json.loads(subprocess.check_output(["ip", "-json", "link", "show", "up"]))
     up = [link["ifname"] for link in links if link]
@@ -67,6 +68,24 @@ def new_machine():
 @pytest.fixture
 def machine(new_machine):
     return new_machine()
+
+
+@pytest.fixture
+def new_plc():
+    made = []
+
+    def make(**options):
+        made.append(Plc(**options))
+        return made[-1]
+
+    yield make
+    for plc in made:
+        plc.close()
+
+
+@pytest.fixture
+def plc(new_plc):
+    return new_plc()
 
 
 @pytest.fixture

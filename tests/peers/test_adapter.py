@@ -140,7 +140,7 @@ def test_65535_items_are_served_and_one_more_is_refused(serve, tmp_path):
     ids = [f"Bulk.{n}" for n in range(65535)]
     server = serve(simulator(65536), adapter=a.table(*ids, rate_ms=60000))
     assert list(a.read()) == ids
-    text = server.log_file.with_name("tagwire.toml").read_text()
+    text = server.config_file.read_text()
     more = tmp_path / "more.toml"
     more.write_text(text.replace("items = [", 'items = ["Bulk.65535", '))
     assert "65,535" in run("check", more).error

@@ -13,7 +13,8 @@ const SYSTEM_PYTHON: &str = "/usr/bin/python3";
 const TESTS: &str = "tests/peers";
 
 /// Debian packages, each with a command that works once it is there.
-const PACKAGES: [(&str, &str, &[&str]); 6] = [
+const PACKAGES: [(&str, &str, &[&str]); 7] = [
+    ("mbpoll", "mbpoll", &["-V"]),
     ("python3-samba", SYSTEM_PYTHON, &["-c", "import samba.dcerpc"]),
     ("python3-venv", SYSTEM_PYTHON, &["-c", "import ensurepip"]),
     ("tshark", "tshark", &["--version"]),

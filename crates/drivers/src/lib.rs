@@ -2,6 +2,9 @@
 //!
 //! This crate is internal to tagwire: its API may change in any release.
 
+pub mod device;
+pub mod hart;
 pub mod memory;
+pub mod modbus;
 pub mod opcda;
 pub mod simulator;

@@ -142,6 +142,7 @@ impl Simulator {
                 };
                 tags.push(Tag {
                     name: format!("{branch}.{name}"),
+                    index: named.len() as TagIndex,
                     shown: Shown::Under(FOLDER),
                     info: Arc::new(info),
                 });
@@ -152,6 +153,7 @@ impl Simulator {
         let info = Arc::new(ItemInfo { description, ..ItemInfo::new(VarType::R8, Access::Read) });
         tags.extend((0..bulk).map(|n| Tag {
             name: format!("Bulk.{n}"),
+            index: (named.len() + n) as TagIndex,
             shown: Shown::ById,
             info: info.clone(),
         }));
@@ -210,6 +212,14 @@ impl Driver for Simulator {
 
     fn is_local(&self) -> bool {
         true
+    }
+
+    fn absorb(&self, new: &dyn Driver) -> Option<Vec<TagIndex>> {
+        let (wanted, named) = (new.of_kind::<Self>()?.bulk.lock().len(), self.named.lock().len());
+        let mut bulk = self.bulk.lock();
+        let length = bulk.len().max(wanted);
+        bulk.resize(length, 0.0);
+        Some((0..(named + wanted) as TagIndex).collect())
     }
 }
 

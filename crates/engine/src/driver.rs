@@ -1,5 +1,6 @@
 //! What the engine asks of a source of data.
 
+use std::any::Any;
 use std::sync::Arc;
 
 use async_trait::async_trait;
@@ -7,7 +8,7 @@ use tagwire_model::{Hresult, ItemInfo, Listing, Place, Property, Sample, Text, V
 
 use crate::{Feed, Filter};
 
-/// A tag's position in its [`Source::tags`], or a later number that its [`Catalog`] gave it.
+/// A driver's number for a tag. Numbers are small, and each always means the same place, type and rights.
 pub type TagIndex = u32;
 
 /// Reads and writes the tags of one source, in batches.
@@ -16,7 +17,7 @@ pub type TagIndex = u32;
 /// read and when, and drops a call that outlasts the job timeout. Reads may overlap each other and
 /// a write; writes come one at a time, in order.
 #[async_trait]
-pub trait Driver: Send + Sync + 'static {
+pub trait Driver: Any + Send + Sync {
     /// One sample for each tag. A scan's tags are in ascending order.
     async fn read(&self, tags: &[TagIndex]) -> Vec<Sample>;
 
@@ -28,6 +29,9 @@ pub trait Driver: Send + Sync + 'static {
         false
     }
 
+    /// Called once, before the first read or write.
+    fn attach(&self, _feed: Feed) {}
+
     /// Whether it reports changes through [`publish`](Self::publish), and is therefore not scanned.
     fn publishes(&self) -> bool {
         false
@@ -36,45 +40,85 @@ pub trait Driver: Send + Sync + 'static {
     /// Keeps what the feed asks for up to date, and turns it bad when its source is lost. Never ends.
     async fn publish(&self, _feed: Feed) {}
 
-    /// Its catalog, if its items belong to another server.
+    /// Its catalog, if it has more items than were declared.
     fn catalog(&self) -> Option<&dyn Catalog> {
         None
     }
 
-    /// Leaves its source in order, before the process ends.
+    /// The server that its items belong to, if they do.
+    fn other_server(&self) -> Option<&dyn OtherServer> {
+        None
+    }
+
+    /// Brings a tag's description up to date through the feed, where that takes asking the device.
+    async fn learn(&self, _tag: TagIndex) {}
+
+    /// A tag's description, if its source has told more than the configuration does.
+    fn learned(&self, _tag: TagIndex) -> Option<Arc<ItemInfo>> {
+        None
+    }
+
+    /// Takes on the tags and settings of `new`, which a new configuration has made for a source of the same
+    /// name. Gives its own number for each of `new`'s. With `None`, it is stopped and `new` runs instead.
+    fn absorb(&self, _new: &dyn Driver) -> Option<Vec<TagIndex>> {
+        None
+    }
+
+    /// Leaves its source in order, when the source is dropped or the process ends.
     async fn stop(&self) {}
+}
+
+impl dyn Driver {
+    /// The driver, if it is a `T`.
+    pub fn of_kind<T: Driver>(&self) -> Option<&T> {
+        (self as &dyn Any).downcast_ref()
+    }
 }
 
 /// A tag, with what is known of it.
 pub type Found = (TagIndex, Arc<ItemInfo>);
 
-/// The address space of another server, asked on demand. Names are item ids without the source's
-/// prefix. That server also converts what is written, since only it knows an item's present type.
+/// Items that are found on demand. Names are item ids without the source's prefix.
 #[async_trait]
 pub trait Catalog: Send + Sync {
     /// The tag for a name, without asking whether there is such an item.
     fn assume(&self, name: &str) -> Result<Found, Hresult>;
 
-    /// One result for each name. While the server cannot be asked, every name is assumed to exist.
-    async fn look_up(&self, names: &[&str]) -> Vec<Result<Found, Hresult>>;
+    /// One result for each name. While the source cannot be asked, every name is assumed to exist.
+    async fn look_up(&self, names: &[&str]) -> Vec<Result<Found, Hresult>> {
+        names.iter().map(|name| self.assume(name)).collect()
+    }
 
     /// The branch with this id.
-    async fn find_branch(&self, id: &str) -> Result<Place, Hresult>;
+    async fn find_branch(&self, _id: &str) -> Result<Place, Hresult> {
+        Err(Hresult::E_INVALIDARG)
+    }
 
     /// Succeeds if the branch exists.
-    async fn check_branch(&self, place: &Place) -> Result<(), Hresult>;
+    async fn check_branch(&self, _place: &Place) -> Result<(), Hresult> {
+        Err(Hresult::E_INVALIDARG)
+    }
 
     /// What is at a place. The filter's pattern is applied afterwards.
     async fn list(
         &self,
-        place: &Place,
-        listing: Listing,
-        filter: &Filter,
-    ) -> Result<Vec<Text>, Hresult>;
+        _place: &Place,
+        _listing: Listing,
+        _filter: &Filter,
+    ) -> Result<Vec<Text>, Hresult> {
+        Ok(Vec::new())
+    }
 
     /// The id for a name at a place; for an empty name, that of the place.
-    async fn full_id(&self, place: &Place, name: &str) -> Result<Text, Hresult>;
+    async fn full_id(&self, _place: &Place, _name: &str) -> Result<Text, Hresult> {
+        Err(Hresult::E_INVALIDARG)
+    }
+}
 
+/// A source that has its own properties. It also converts what is written, since only it knows an item's
+/// present type.
+#[async_trait]
+pub trait OtherServer: Send + Sync {
     /// A tag's properties.
     async fn properties(&self, tag: TagIndex) -> Result<Vec<Property>, Hresult>;
 
@@ -102,6 +146,8 @@ pub enum Shown {
 pub struct Tag {
     /// Its id after the source's prefix. Dots separate branches.
     pub name: String,
+    /// Its number. Tags that mean the same may share one.
+    pub index: TagIndex,
     /// Where browsing finds it.
     pub shown: Shown,
     /// Its description, which tags may share.

@@ -6,73 +6,71 @@ use std::time::Duration;
 
 use futures_util::FutureExt;
 use futures_util::future::join_all;
-use parking_lot::Mutex;
-use tokio::sync::Notify;
-use tokio::time::{Instant, timeout, timeout_at};
-use tracing::warn;
+use parking_lot::{Mutex, RwLock};
+use tagwire_model::Hresult;
+use tokio::time::{Instant, timeout_at};
 
+use crate::item::WeakItem;
 use crate::shelf::Shelf;
-use crate::write::WriteQueue;
-use crate::{AddressSpace, Driver, Feed, scan};
+use crate::{AddressSpace, Item, scan};
 
 /// How long a read or a write may take, unless configured.
 pub const DEFAULT_JOB_TIMEOUT: Duration = Duration::from_secs(40);
 
 /// Gets values from drivers to whoever wants them, and writes back.
 pub struct Engine {
-    this: Weak<Self>,
-    pub(crate) space: AddressSpace,
+    pub(crate) this: Weak<Self>,
+    /// Locked before the shelf.
+    pub(crate) space: RwLock<Arc<AddressSpace>>,
+    /// The items of earlier address spaces that were in use at the last change.
+    pub(crate) strays: Mutex<Vec<WeakItem>>,
     pub(crate) shelf: Mutex<Shelf>,
-    /// One for each source.
-    pub(crate) write_queues: Vec<WriteQueue>,
-    pub(crate) job_timeout: Duration,
+    pub(crate) job_timeout: Mutex<Duration>,
 }
 
 impl Engine {
     /// Starts the engine on the current runtime. Nothing is read until someone asks.
     pub fn start(space: AddressSpace, job_timeout: Duration) -> Arc<Self> {
-        let sources = space.sources.len();
-        let news: Vec<_> = space
-            .sources
-            .iter()
-            .map(|(_, driver)| driver.publishes().then(Arc::<Notify>::default))
-            .collect();
         let engine = Arc::new_cyclic(|engine| Self {
             this: engine.clone(),
-            space,
-            shelf: Mutex::new(Shelf::new(&news)),
-            write_queues: (0..sources)
-                .map(|source| WriteQueue::start(engine.clone(), source))
-                .collect(),
-            job_timeout,
+            space: RwLock::new(space.into()),
+            strays: Mutex::default(),
+            shelf: Mutex::default(),
+            job_timeout: job_timeout.into(),
         });
-        for (source, news) in news.into_iter().enumerate() {
-            if let Some(news) = news {
-                Feed::start(
-                    engine.this.clone(),
-                    source,
-                    news,
-                    engine.space.sources[source].1.clone(),
-                );
-            }
-        }
+        engine.space().sources.iter().for_each(|origin| origin.start(&engine.this, None));
         engine
     }
 
     /// Lets the writes that are queued end, then stops the drivers, each for up to `limit`.
     pub async fn stop(&self, limit: Duration) {
-        let stop = async |((name, driver), queue): (&(String, Arc<dyn Driver>), &WriteQueue)| {
-            if timeout(limit, queue.drained()).await.is_err() {
-                warn!(source = name, "stopping with writes under way; their outcome is unknown");
-            }
-            let _ = timeout(limit, driver.stop()).await;
-        };
-        join_all(self.space.sources.iter().zip(&self.write_queues).map(stop)).await;
+        join_all(self.space().sources.iter().map(|origin| origin.stop(limit))).await;
     }
 
-    /// The address space.
-    pub fn space(&self) -> &AddressSpace {
-        &self.space
+    /// The address space as it is now, for browsing.
+    pub fn space(&self) -> Arc<AddressSpace> {
+        self.space.read().clone()
+    }
+
+    /// The item with this id. One of another server is assumed to exist; its samples will tell.
+    pub fn resolve(&self, id: &str) -> Result<Item, Hresult> {
+        self.space.read().resolve(id)
+    }
+
+    /// The items with these ids. Other servers are asked for theirs, all at once.
+    pub async fn look_up(&self, ids: &[&str]) -> Vec<Result<Item, Hresult>> {
+        loop {
+            let space = self.space();
+            let items = space.look_up(ids).await;
+            // A change of configuration meanwhile would not have known of these items.
+            if Arc::ptr_eq(&space, &self.space.read()) {
+                return items;
+            }
+        }
+    }
+
+    pub(crate) fn job_deadline(&self) -> Instant {
+        Instant::now() + *self.job_timeout.lock()
     }
 
     /// How many items are being kept up to date.

@@ -1,46 +1,40 @@
-//! The engine's side of a driver that reports changes by itself.
+//! How a driver tells the engine what no read has asked for.
 
 use std::panic::AssertUnwindSafe;
 use std::sync::{Arc, Weak};
 
 use futures_util::FutureExt;
-use tagwire_model::Sample;
+use tagwire_model::{Quality, Sample};
 use tokio::sync::Notify;
 use tracing::error;
 
+use crate::origin::{Origin, SourceId};
 use crate::{Driver, Engine, Found, Rate, TagIndex};
 
-/// What a publishing driver learns the demand from, and delivers to.
+/// A driver's line to the engine. The engine's locks come first, so call `describe` with none held.
 #[derive(Clone)]
 pub struct Feed {
     engine: Weak<Engine>,
-    source: usize,
+    source: SourceId,
     news: Arc<Notify>,
 }
 
 impl Feed {
-    pub(crate) fn start(
-        engine: Weak<Engine>,
-        source: usize,
-        news: Arc<Notify>,
-        driver: Arc<dyn Driver>,
-    ) {
-        let feed = Self { engine: engine.clone(), source, news };
-        tokio::spawn(async move {
-            let _ = AssertUnwindSafe(driver.publish(feed)).catch_unwind().await;
-            if let Some(engine) = engine.upgrade() {
-                error!(
-                    source = engine.space.sources[source].0,
-                    "items turn bad: its driver failed"
-                );
-                engine.shelf.lock().fall_silent(source, u64::MAX);
-            }
-        });
+    pub(crate) fn new(engine: Weak<Engine>, origin: &Origin) -> Self {
+        Self { engine, source: origin.id, news: origin.news.clone() }
     }
 
-    /// Waits for tags whose demand has changed: each with the rate at which it is wanted now, or none.
-    /// A tag that is wanted is due a sample, even if the driver has been delivering it all along.
-    /// Gives `None` once the engine is gone.
+    pub(crate) async fn run(self, name: String, driver: Arc<dyn Driver>) {
+        let _ = AssertUnwindSafe(driver.publish(self.clone())).catch_unwind().await;
+        if let Some(engine) = self.engine.upgrade() {
+            error!(source = name, "items turn bad: its driver failed");
+            engine.shelf.lock().fall_silent(self.source, u64::MAX);
+        }
+    }
+
+    /// For a driver that publishes. Waits for tags whose demand has changed: each with the rate at which
+    /// it is wanted now, or none. A tag that is wanted is due a sample, even if the driver has been
+    /// delivering it all along. Gives `None` once the engine is gone.
     pub async fn demand(&self) -> Option<Vec<(TagIndex, Option<Rate>)>> {
         self.news.notified().await;
         Some(self.engine.upgrade()?.shelf.lock().take_demand(self.source))
@@ -53,10 +47,26 @@ impl Feed {
         }
     }
 
+    /// Gives every tag this bad quality at once. Reads that are under way do not change that.
+    pub fn spoil(&self, quality: Quality) {
+        if let Some(engine) = self.engine.upgrade() {
+            let mut shelf = engine.shelf.lock();
+            let sequence = shelf.next_sequence();
+            shelf.spoil(self.source, quality, sequence);
+        }
+    }
+
+    /// Has every tag that is wanted read now, however slowly it is scanned.
+    pub fn rescan(&self) {
+        if let Some(engine) = self.engine.upgrade() {
+            engine.change_shelf(|shelf| shelf.prompt_all(self.source, |_| true));
+        }
+    }
+
     /// Takes new descriptions of a catalog's tags.
     pub fn describe(&self, tags: Vec<Found>) {
         if let Some(engine) = self.engine.upgrade() {
-            engine.space.describe(self.source, tags);
+            engine.space.read().describe(self.source, tags);
         }
     }
 }

@@ -1,27 +1,54 @@
 //! Items: tags under their full ids.
 
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
-use arc_swap::ArcSwap;
-use tagwire_model::ItemInfo;
+use parking_lot::Mutex;
+use tagwire_model::{Hresult, ItemInfo};
 
 use crate::TagIndex;
+use crate::origin::{Origin, SourceId};
 
-/// An item of the address space. Cloning is cheap, and using it needs no look-up.
+/// An item of the address space. Cloning is cheap, and using it needs no look-up. Across a new
+/// configuration it stands for whatever has its id.
 #[derive(Clone, Debug)]
 pub struct Item(Arc<Entry>);
 
 #[derive(Debug)]
 struct Entry {
     id: Arc<str>,
-    info: ArcSwap<ItemInfo>,
-    source: u32,
-    tag: TagIndex,
+    binding: Mutex<Binding>,
+}
+
+/// What an item stands for at one moment.
+#[derive(Clone, Debug)]
+pub(crate) struct Binding {
+    pub origin: Arc<Origin>,
+    pub tag: TagIndex,
+    pub info: Arc<ItemInfo>,
+}
+
+impl Binding {
+    pub fn exists(&self) -> Result<(), Hresult> {
+        if self.origin.is_nowhere() { Err(Hresult::OPC_E_UNKNOWNITEMID) } else { Ok(()) }
+    }
+
+    pub fn readable(&self) -> Result<(), Hresult> {
+        self.exists()?;
+        self.info.access.readable().then_some(()).ok_or(Hresult::OPC_E_BADRIGHTS)
+    }
+}
+
+pub(crate) struct WeakItem(Weak<Entry>);
+
+impl WeakItem {
+    pub fn upgrade(&self) -> Option<Item> {
+        self.0.upgrade().map(Item)
+    }
 }
 
 impl Item {
-    pub(crate) fn new(id: Arc<str>, info: Arc<ItemInfo>, source: usize, tag: TagIndex) -> Self {
-        Self(Arc::new(Entry { id, info: info.into(), source: source as u32, tag }))
+    pub(crate) fn new(id: Arc<str>, binding: Binding) -> Self {
+        Self(Arc::new(Entry { id, binding: binding.into() }))
     }
 
     /// Its full id.
@@ -29,20 +56,44 @@ impl Item {
         &self.0.id
     }
 
-    /// Its description. That of another server's item changes when that server is heard from.
+    /// Its description, which changes with the configuration and with what its source tells.
     pub fn info(&self) -> Arc<ItemInfo> {
-        self.0.info.load_full()
+        self.0.binding.lock().info.clone()
+    }
+
+    /// The item, if it can be read.
+    pub fn readable(&self) -> Result<&Self, Hresult> {
+        self.0.binding.lock().readable().map(|()| self)
     }
 
     pub(crate) fn set_info(&self, info: Arc<ItemInfo>) {
-        self.0.info.store(info);
+        self.0.binding.lock().info = info;
     }
 
-    pub(crate) fn source(&self) -> usize {
-        self.0.source as usize
+    pub(crate) fn binding(&self) -> Binding {
+        self.0.binding.lock().clone()
     }
 
-    pub(crate) fn tag(&self) -> TagIndex {
-        self.0.tag
+    /// Once the engine has the item, only with the shelf locked.
+    pub(crate) fn bind(&self, binding: Binding) {
+        *self.0.binding.lock() = binding;
+    }
+
+    pub(crate) fn place(&self) -> (SourceId, TagIndex) {
+        let binding = self.0.binding.lock();
+        (binding.origin.id, binding.tag)
+    }
+
+    pub(crate) fn downgrade(&self) -> WeakItem {
+        WeakItem(Arc::downgrade(&self.0))
+    }
+
+    pub(crate) fn clones(&self) -> usize {
+        Arc::strong_count(&self.0)
+    }
+
+    /// The same for all its clones.
+    pub(crate) fn identity(&self) -> usize {
+        Arc::as_ptr(&self.0).addr()
     }
 }

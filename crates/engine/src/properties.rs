@@ -1,12 +1,10 @@
 //! Item properties, by OPC's numbers, and the items that stand for some of them.
 
-use std::collections::HashMap;
-use std::sync::Arc;
-
 use async_trait::async_trait;
 use parking_lot::Mutex;
-use tagwire_model::{Access, Eu, Hresult, ItemInfo, Property, Sample, Timestamp, Value, VarType};
+use tagwire_model::{Eu, Hresult, ItemInfo, Property, Quality, Sample, Timestamp, Value, VarType};
 
+use crate::item::Binding;
 use crate::{Driver, Engine, Item, Rate, TagIndex};
 
 const VALUE: u32 = 2;
@@ -36,7 +34,7 @@ fn fixed(info: &ItemInfo, id: u32) -> Option<Value> {
     match (id, &info.eu) {
         (1, _) => Some(Value::I2(info.canonical_type.0.cast_signed())),
         (5, _) => Some(Value::I4(info.access.bits().cast_signed())),
-        (6, _) => Some(Value::R4(Rate::FASTEST.ms() as f32)),
+        (6, _) => Some(Value::R4(Rate::FASTEST.for_item(info).ms() as f32)),
         (7, Eu::None) => Some(Value::I4(0)),
         (7, Eu::Analog { .. }) => Some(Value::I4(1)),
         (7, Eu::Enumerated(_)) => Some(Value::I4(2)),
@@ -71,13 +69,22 @@ impl Item {
     }
 }
 
+async fn described(item: &Item) -> Result<Binding, Hresult> {
+    let binding = item.binding();
+    binding.exists()?;
+    binding.origin.driver.learn(binding.tag).await;
+    Ok(binding)
+}
+
 impl Engine {
     /// The properties that an item has.
     pub async fn properties(&self, item: &Item) -> Result<Vec<Property>, Hresult> {
-        let Some((mount, catalog)) = self.space.catalog(item.source()) else {
+        let Binding { origin, tag, .. } = described(item).await?;
+        let Some(server) = origin.driver.other_server() else {
             return Ok(item.properties());
         };
-        let mut properties = catalog.properties(item.tag()).await?;
+        let (mut properties, space) = (server.properties(tag).await?, self.space());
+        let mount = space.mount(origin.id).ok_or(Hresult::E_FAIL)?;
         properties
             .iter_mut()
             .filter_map(|property| property.item_id.as_mut())
@@ -91,8 +98,9 @@ impl Engine {
         item: &Item,
         ids: &[u32],
     ) -> Result<Vec<Result<Value, Hresult>>, Hresult> {
-        if let Some((_, catalog)) = self.space.catalog(item.source()) {
-            return catalog.property_values(item.tag(), ids).await;
+        let Binding { origin, tag, .. } = described(item).await?;
+        if let Some(server) = origin.driver.other_server() {
+            return server.property_values(tag, ids).await;
         }
         let live = ids.iter().any(|id| (VALUE..=TIME).contains(id));
         let sample = if live { self.read(&[Ok(item.clone())]).await.pop() } else { None }
@@ -108,30 +116,21 @@ impl Engine {
     }
 }
 
-/// The source of the items that stand for properties. They are made when first asked for.
-#[derive(Default)]
-pub(crate) struct Constants(Mutex<Made>);
-
-#[derive(Default)]
-struct Made {
-    items: HashMap<String, Item>,
-    values: Vec<Value>,
+/// The number and type of the property that is an item with this last name, if its owner has it.
+pub(crate) fn named(owner: &ItemInfo, name: &str) -> Option<(u32, VarType)> {
+    let (id, ..) = KNOWN.iter().find(|(.., known)| *known == Some(name))?;
+    Some((*id, fixed(owner, *id)?.var_type()))
 }
 
-impl Constants {
-    /// The address space puts this source first.
-    const SOURCE: usize = 0;
+/// The source of the items that stand for properties: for each tag, the owner and the property.
+#[derive(Default)]
+pub(crate) struct Constants(Mutex<Vec<(Item, u32)>>);
 
-    pub fn item(&self, owner: &Item, name: &str) -> Option<Item> {
-        let (id, ..) = KNOWN.iter().find(|(.., known)| *known == Some(name))?;
-        let value = fixed(&owner.info(), *id)?;
-        let Made { items, values } = &mut *self.0.lock();
-        let item = items.entry(format!("{}.{name}", owner.id())).or_insert_with_key(|id| {
-            let info = Arc::new(ItemInfo::new(value.var_type(), Access::Read));
-            values.push(value);
-            Item::new(id.as_str().into(), info, Self::SOURCE, values.len() as TagIndex - 1)
-        });
-        Some(item.clone())
+impl Constants {
+    pub fn add(&self, owner: &Item, property: u32) -> TagIndex {
+        let mut tags = self.0.lock();
+        tags.push((owner.clone(), property));
+        tags.len() as TagIndex - 1
     }
 }
 
@@ -139,7 +138,11 @@ impl Constants {
 impl Driver for Constants {
     async fn read(&self, tags: &[TagIndex]) -> Vec<Sample> {
         let (made, now) = (self.0.lock(), Timestamp::now());
-        tags.iter().map(|tag| Sample::good(made.values[*tag as usize].clone(), now)).collect()
+        let sample = |(owner, property): &(Item, u32)| match fixed(&owner.info(), *property) {
+            Some(value) => Sample::good(value, now),
+            None => Sample::unknown(VarType::EMPTY, Quality::BAD, now),
+        };
+        tags.iter().map(|tag| sample(&made[*tag as usize])).collect()
     }
 
     async fn write(&self, writes: &[(TagIndex, Value)]) -> Vec<Hresult> {

@@ -1,13 +1,14 @@
 //! Reading from devices: the jobs of clients, and the step that scans share with them.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use futures_util::future::join_all;
 use tagwire_model::{Hresult, Quality, Sample, Timestamp, Value};
-use tokio::time::Instant;
 use tracing::{info, warn};
 
 use crate::engine::ask_driver;
+use crate::origin::{Origin, SourceId};
 use crate::{Engine, Item, TagIndex};
 
 /// Items of one source.
@@ -18,16 +19,13 @@ pub(crate) struct Batch {
 }
 
 impl Batch {
-    pub fn push(&mut self, item: Item) {
-        self.tags.push(item.tag());
-        self.items.push(item);
-    }
-
     /// Each item once, in the order of their tags, which lets a driver merge neighbours.
-    pub fn sorted(mut items: Vec<Item>) -> Self {
-        items.sort_unstable_by_key(Item::tag);
-        items.dedup_by_key(|item| item.tag());
-        Self { tags: items.iter().map(Item::tag).collect(), items }
+    pub fn sorted(entries: impl Iterator<Item = (TagIndex, Item)>) -> Self {
+        let mut entries: Vec<_> = entries.collect();
+        entries.sort_unstable_by_key(|(tag, _)| *tag);
+        entries.dedup_by_key(|(tag, _)| *tag);
+        let (tags, items) = entries.into_iter().unzip();
+        Self { items, tags }
     }
 }
 
@@ -46,47 +44,40 @@ pub(crate) fn normalize(sample: &mut Sample, item: &Item) {
     }
 }
 
-impl Item {
-    /// The item, if it can be read.
-    pub fn readable(&self) -> Result<&Self, Hresult> {
-        self.info().access.readable().then_some(self).ok_or(Hresult::OPC_E_BADRIGHTS)
-    }
-}
-
 impl Engine {
     /// Reads from the devices, all sources at once, and updates the cache. An entry that is an
     /// error gives a failed sample. A source that does not answer in time gives bad quality.
     pub async fn read(&self, items: &[Result<Item, Hresult>]) -> Vec<Sample> {
         let mut samples = vec![Sample::default(); items.len()];
-        let mut parts = BTreeMap::<usize, (Vec<usize>, Batch)>::new();
+        let mut parts = BTreeMap::<SourceId, (Arc<Origin>, Vec<usize>, Batch)>::new();
         for (position, item) in items.iter().enumerate() {
-            match item.as_ref().map_err(|code| *code).and_then(Item::readable) {
-                Ok(item) => {
-                    let (positions, batch) = parts.entry(item.source()).or_default();
+            let bound = item.as_ref().map(|item| (item, item.binding())).map_err(|code| *code);
+            match bound.and_then(|bound| bound.1.readable().map(|()| bound)) {
+                Ok((item, binding)) => {
+                    let (_, positions, batch) = parts
+                        .entry(binding.origin.id)
+                        .or_insert_with(|| (binding.origin, Vec::new(), Batch::default()));
                     positions.push(position);
-                    batch.push(item.clone());
+                    batch.tags.push(binding.tag);
+                    batch.items.push(item.clone());
                 }
                 Err(code) => samples[position] = Sample::failed(code, Timestamp::default()),
             }
         }
         let results =
-            join_all(parts.iter().map(|(source, (_, batch))| self.sample(*source, batch))).await;
-        for ((positions, _), part) in parts.values().zip(results) {
+            join_all(parts.values().map(|(origin, _, batch)| self.sample(origin, batch))).await;
+        for ((_, positions, _), part) in parts.values().zip(results) {
             positions.iter().zip(part).for_each(|(position, sample)| samples[*position] = sample);
         }
         samples
     }
 
     /// Reads a batch from its source, and puts what is shelved in the cache.
-    pub(crate) async fn sample(&self, source: usize, batch: &Batch) -> Vec<Sample> {
-        let (name, driver) = &self.space.sources[source];
+    pub(crate) async fn sample(&self, origin: &Origin, batch: &Batch) -> Vec<Sample> {
+        let Origin { id: source, ref name, ref driver, .. } = *origin;
         let sequence = self.shelf.lock().next_sequence();
-        let answer = ask_driver(
-            driver.read(&batch.tags),
-            batch.tags.len(),
-            Instant::now() + self.job_timeout,
-        )
-        .await;
+        let answer =
+            ask_driver(driver.read(&batch.tags), batch.tags.len(), self.job_deadline()).await;
         let problem = answer.as_ref().err().copied();
         let mut samples = answer.unwrap_or_else(|_| {
             let now = Timestamp::now();

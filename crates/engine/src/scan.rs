@@ -1,35 +1,36 @@
 //! The tasks that keep shelved items up to date.
 
-use std::sync::Weak;
+use std::sync::{Arc, Weak};
 
 use tokio::sync::oneshot;
 use tokio::time::{Instant, MissedTickBehavior, interval_at};
 
+use crate::origin::Origin;
 use crate::shelf::NewScan;
 use crate::{Engine, Rate};
 
 pub(crate) fn start(engine: Weak<Engine>, new: NewScan) {
     match new {
-        NewScan::Prompt { source } => tokio::spawn(prompt(engine, source)),
-        NewScan::Cyclic { source, rate, ended } => {
-            tokio::spawn(cyclic(engine, source, rate, ended))
+        NewScan::Prompt { origin } => tokio::spawn(prompt(engine, origin)),
+        NewScan::Cyclic { origin, rate, ended } => {
+            tokio::spawn(cyclic(engine, origin, rate, ended))
         }
     };
 }
 
 /// Samples items that are new, or newly wanted faster, without waiting for their scan.
-async fn prompt(engine: Weak<Engine>, source: usize) -> Option<()> {
+async fn prompt(engine: Weak<Engine>, origin: Arc<Origin>) -> Option<()> {
     loop {
         let engine = engine.upgrade()?;
-        let batch = engine.shelf.lock().take_prompt(source)?;
-        engine.sample(source, &batch).await;
+        let batch = engine.shelf.lock().take_prompt(origin.id)?;
+        engine.sample(&origin, &batch).await;
     }
 }
 
 /// Scans all of one source's items that are wanted at one rate. A slow source skips scans.
 async fn cyclic(
     engine: Weak<Engine>,
-    source: usize,
+    origin: Arc<Origin>,
     rate: Rate,
     mut ended: oneshot::Receiver<()>,
 ) -> Option<()> {
@@ -42,7 +43,7 @@ async fn cyclic(
             _ = ticks.tick() => {}
         }
         let engine = engine.upgrade()?;
-        let batch = engine.shelf.lock().scan_batch(source, rate)?;
-        engine.sample(source, &batch).await;
+        let batch = engine.shelf.lock().scan_batch(origin.id, rate)?;
+        engine.sample(&origin, &batch).await;
     }
 }

@@ -2,38 +2,12 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
-use std::time::Duration;
 
 use slab::Slab;
 use tagwire_model::{Hresult, Quality, Sample, Timestamp, VarType};
 
-use crate::shelf::{Shelf, SlotKey};
-use crate::{Allowance, Engine, Item, Ticker};
-
-/// An update rate that the engine supports: a multiple of 10 ms.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Rate(u32);
-
-impl Rate {
-    /// The shortest period, and the step between periods.
-    pub const FASTEST: Self = Self(10);
-
-    /// The supported rate for a request, rounded up.
-    pub fn at_least(ms: u32) -> Self {
-        let step = Self::FASTEST.0;
-        Self(ms.max(1).checked_next_multiple_of(step).unwrap_or(u32::MAX - u32::MAX % step))
-    }
-
-    /// The period in milliseconds.
-    pub fn ms(self) -> u32 {
-        self.0
-    }
-
-    /// The period.
-    pub fn period(self) -> Duration {
-        Duration::from_millis(self.0.into())
-    }
-}
+use crate::shelf::Shelf;
+use crate::{Allowance, Engine, Item, Rate, Ticker};
 
 /// Names a member. It is never 0, and is positive as a signed number.
 pub type Handle = u32;
@@ -60,24 +34,18 @@ pub struct Member {
 struct Entry {
     member: Member,
     handle: Handle,
-    /// Set while both it and the subscription are active.
-    slot: Option<SlotKey>,
+
     /// In the item's own type.
     last_sent: Option<Sample>,
 }
 
 impl Entry {
     fn watch_if(&mut self, wanted: bool, shelf: &mut Shelf, view: usize, place: usize) {
-        match self.slot {
-            None if wanted => {
-                (self.slot, self.last_sent) =
-                    (Some(shelf.watch(&self.member.item, view, place)), None)
-            }
-            Some(slot) if !wanted => {
-                shelf.unwatch(slot, view, place);
-                self.slot = None;
-            }
-            _ => {}
+        if !wanted {
+            shelf.unwatch(view, place);
+        } else if shelf.sample(view, place).is_none() {
+            shelf.watch(&self.member.item, view, place);
+            self.last_sent = None;
         }
     }
 
@@ -144,8 +112,8 @@ impl Subscription {
     /// Changes the rate.
     pub fn set_rate(&mut self, rate: Rate) {
         self.rate = rate;
-        let slots = self.entries.iter().filter_map(|(_, entry)| entry.slot);
-        self.engine.change_shelf(|shelf| shelf.set_rate(self.view, rate, slots));
+
+        self.engine.change_shelf(|shelf| shelf.set_rate(self.view, rate));
     }
 
     /// Whether its active members are kept up to date.
@@ -211,7 +179,7 @@ impl Subscription {
                     return Err(Hresult::E_OUTOFMEMORY);
                 }
                 let handle = salt << PLACE_BITS | place as u32;
-                let mut entry = Entry { member, handle, slot: None, last_sent: None };
+                let mut entry = Entry { member, handle, last_sent: None };
                 entry.watch_if(self.active && entry.member.active, shelf, self.view, place);
                 self.entries.insert(entry);
                 Ok(handle)
@@ -287,9 +255,10 @@ impl Subscription {
         let (shelf, now) = (self.engine.shelf.lock(), Timestamp::now());
         let mut room = Allowance::default();
         let mut one = |handle: Handle| {
-            let Entry { member, slot, .. } = &self.entries[self.place(handle)?];
-            let sample = match slot {
-                Some(slot) => shelf.sample(*slot).clone(),
+            let place = self.place(handle)?;
+            let member = &self.entries[place].member;
+            let sample = match shelf.sample(self.view, place) {
+                Some(sample) => sample.clone(),
                 None => Sample::unknown(
                     member.item.readable()?.info().canonical_type,
                     Quality::OUT_OF_SERVICE,
@@ -317,7 +286,7 @@ impl Subscription {
                 continue;
             }
             let Some(entry) = self.entries.get_mut(place as usize) else { continue };
-            let sample = entry.slot.map(|slot| shelf.sample(slot));
+            let sample = shelf.sample(self.view, place as usize);
             if let Some(sample) = sample.filter(|sample| entry.is_change(sample, self.deadband)) {
                 entry.send(sample, &mut room, &mut deliver);
             }
@@ -328,8 +297,8 @@ impl Subscription {
     pub fn take_all(&mut self, mut deliver: impl FnMut(u32, Sample)) {
         let (mut shelf, mut room) = (self.engine.shelf.lock(), Allowance::default());
         for (place, entry) in &mut self.entries {
-            if let Some(slot) = entry.slot {
-                entry.send(shelf.sample(slot), &mut room, &mut deliver);
+            if let Some(sample) = shelf.sample(self.view, place) {
+                entry.send(sample, &mut room, &mut deliver);
                 if entry.last_sent.is_none() {
                     shelf.mark(self.view, place);
                 }

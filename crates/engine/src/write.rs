@@ -9,8 +9,9 @@ use tokio::time::Instant;
 use tracing::{info, warn};
 
 use crate::engine::ask_driver;
-use crate::read::Batch;
-use crate::{Actor, AddressSpace, Engine, Item, TagIndex};
+use crate::item::Binding;
+use crate::origin::{Origin, SourceId};
+use crate::{Actor, Engine, Item, TagIndex};
 
 /// Jobs that may wait for one source.
 const QUEUE_LENGTH: usize = 10_000;
@@ -82,6 +83,7 @@ impl Writes {
 }
 
 struct Part {
+    origin: Arc<Origin>,
     writes: Writes,
     actor: Arc<Actor>,
     ticket: WriteTicket,
@@ -96,12 +98,15 @@ pub(crate) struct WriteQueue(mpsc::Sender<Queued>);
 
 impl WriteQueue {
     /// Each part ends by its deadline and deadlines follow the queue's order, so none waits past its own.
-    pub fn start(engine: Weak<Engine>, source: usize) -> Self {
+    pub fn start(engine: Weak<Engine>, replaced: Option<Arc<Origin>>) -> Self {
         let (sender, mut parts) = mpsc::channel::<Queued>(QUEUE_LENGTH);
         tokio::spawn(async move {
+            if let Some(replaced) = replaced {
+                replaced.drained().await;
+            }
             while let (Some(part), Some(engine)) = (parts.recv().await, engine.upgrade()) {
                 let Ok(part) = part else { continue };
-                let codes = engine.carry_out(source, &part).await;
+                let codes = engine.carry_out(&part).await;
                 part.writes.record(&part.actor, &codes);
                 drop(part.done.send(codes));
             }
@@ -124,7 +129,7 @@ fn record(actor: &Actor, item: &Item, value: &Value, result: Hresult) {
     }
     let item = &**item.id();
     match result {
-        Hresult::E_ACCESSDENIED if actor.role < Role::Write => {
+        Hresult::E_ACCESSDENIED if actor.grant.role() == Some(Role::Read) => {
             warn!(user, front, %peer, item, %value, %result, "write refused: the user may only read");
         }
         _ if result.failed() => warn!(user, front, %peer, item, %value, %result, "write"),
@@ -133,20 +138,16 @@ fn record(actor: &Actor, item: &Item, value: &Value, result: Hresult) {
 }
 
 /// The value in the item's own type, if this user may write it there.
-fn admit(
-    space: &AddressSpace,
-    actor: &Actor,
-    item: &Item,
-    value: &Value,
-) -> Result<Value, Hresult> {
-    let info = item.info();
-    if actor.role < Role::Write {
+fn admit(actor: &Actor, binding: &Binding, value: &Value) -> Result<Value, Hresult> {
+    let info = &binding.info;
+    if actor.grant.role() < Some(info.writer) {
         return Err(Hresult::E_ACCESSDENIED);
     }
+    binding.exists()?;
     if !info.access.writable() {
         return Err(Hresult::OPC_E_BADRIGHTS);
     }
-    if space.catalog(item.source()).is_some() {
+    if binding.origin.driver.other_server().is_some() {
         return if *value == Value::Empty {
             Err(Hresult::OPC_E_BADTYPE)
         } else {
@@ -169,34 +170,50 @@ impl Engine {
             ticket: WriteTicket::default(),
             parts: Vec::new(),
         };
-        let mut by_source = BTreeMap::<usize, (Vec<usize>, Writes)>::new();
+        let mut by_source = BTreeMap::<SourceId, (Arc<Origin>, Vec<usize>, Writes)>::new();
+        // So that all of the job meets one configuration.
+        let _space = self.space.read();
         for (position, (item, value)) in entries.into_iter().enumerate() {
             let admitted = item.and_then(|item| {
-                let value = admit(&self.space, actor, &item, &value)
+                let binding = item.binding();
+                let value = admit(actor, &binding, &value)
                     .inspect_err(|code| record(actor, &item, &value, *code))?;
-                Ok((item, value))
+                Ok((item, binding, value))
             });
             match admitted {
-                Ok((item, value)) => {
-                    let (positions, writes) = by_source.entry(item.source()).or_default();
+                Ok((item, Binding { origin, tag, .. }, value)) => {
+                    let (_, positions, writes) = by_source
+                        .entry(origin.id)
+                        .or_insert_with(|| (origin, Vec::new(), Writes::default()));
                     positions.push(position);
-                    writes.values.push((item.tag(), value));
+                    writes.values.push((tag, value));
                     writes.items.push(item);
                 }
                 Err(code) => job.codes[position] = code,
             }
         }
-        let deadline = Instant::now() + self.job_timeout;
-        for (source, (positions, writes)) in by_source {
+        let deadline = self.job_deadline();
+        for (origin, positions, writes) in by_source.into_values() {
             let (done, results) = oneshot::channel();
-            let part = Part { writes, actor: actor.clone(), ticket: job.ticket(), deadline, done };
-            match self.write_queues[source].0.try_send(Ok(part)) {
-                Ok(()) => job.parts.push((positions, results)),
-                Err(full) => {
-                    if let Ok(part) = full.into_inner() {
-                        part.writes
-                            .record(actor, &vec![Hresult::TAGWIRE_E_NOT_WRITTEN; positions.len()]);
-                    }
+            let part = Part {
+                origin: origin.clone(),
+                writes,
+                actor: actor.clone(),
+                ticket: job.ticket(),
+                deadline,
+                done,
+            };
+            let refused = match origin.writes.get() {
+                Some(queue) => {
+                    queue.0.try_send(Ok(part)).err().and_then(|full| full.into_inner().ok())
+                }
+                None => Some(part),
+            };
+            match refused {
+                None => job.parts.push((positions, results)),
+                Some(part) => {
+                    part.writes
+                        .record(actor, &vec![Hresult::TAGWIRE_E_NOT_WRITTEN; positions.len()]);
                     positions
                         .into_iter()
                         .for_each(|position| job.codes[position] = Hresult::TAGWIRE_E_NOT_WRITTEN);
@@ -206,12 +223,15 @@ impl Engine {
         job
     }
 
-    async fn carry_out(&self, source: usize, part: &Part) -> Vec<Hresult> {
-        let Writes { items, values } = &part.writes;
-        if Instant::now() >= part.deadline || !part.ticket.start() {
+    async fn carry_out(&self, part: &Part) -> Vec<Hresult> {
+        let (origin, values) = (&part.origin, &part.writes.values);
+        if part.actor.grant.role() < Some(Role::Write) {
+            return vec![Hresult::E_ACCESSDENIED; values.len()];
+        }
+        if Instant::now() >= part.deadline || origin.is_retired() || !part.ticket.start() {
             return vec![Hresult::TAGWIRE_E_NOT_WRITTEN; values.len()];
         }
-        let (name, driver) = &self.space.sources[source];
+        let Origin { name, driver, .. } = &**origin;
         let codes = ask_driver(driver.write(values), values.len(), part.deadline)
             .await
             .unwrap_or_else(|problem| {
@@ -219,15 +239,8 @@ impl Engine {
                 vec![Hresult::TAGWIRE_E_OUTCOME_UNKNOWN; values.len()]
             });
         if driver.is_local() {
-            let shelved = {
-                let shelf = self.shelf.lock();
-                items
-                    .iter()
-                    .filter(|item| item.readable().is_ok() && shelf.find(item).is_some())
-                    .cloned()
-                    .collect()
-            };
-            self.sample(source, &Batch::sorted(shelved)).await;
+            let shelved = self.shelf.lock().batch(origin.id, values.iter().map(|(tag, _)| *tag));
+            self.sample(origin, &shelved).await;
         }
         codes
     }

@@ -5,7 +5,7 @@ use std::fmt;
 use zeroize::Zeroizing;
 
 /// What an item's source allows, whoever asks.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Access {
     /// Read only.
     Read = 1,
@@ -40,6 +40,11 @@ impl Access {
         self != Self::Read
     }
 
+    /// What both allow, if anything.
+    pub fn within(self, other: Self) -> Option<Self> {
+        Some(self.bits() & other.bits()).filter(|bits| *bits != 0).map(Self::from_bits)
+    }
+
     /// The name used in configuration and output.
     pub fn name(self) -> &'static str {
         match self {
@@ -61,8 +66,8 @@ pub enum Role {
     Admin,
 }
 
-/// A password. It never prints, and is wiped when dropped.
-#[derive(Clone)]
+/// A password. It never prints, and is wiped when dropped. `==` is for comparing configurations, not logins.
+#[derive(Clone, PartialEq, Eq)]
 pub struct Secret(Zeroizing<String>);
 
 impl Secret {

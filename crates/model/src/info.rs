@@ -1,6 +1,6 @@
 //! What is known about an item besides its value.
 
-use crate::{Access, Text, Value, VarType};
+use crate::{Access, Role, Text, Value, VarType};
 
 /// What an item's numbers mean.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -86,6 +86,12 @@ pub struct ItemInfo {
     pub description: String,
     /// Where it is in its device; empty if the driver has no addresses.
     pub address: String,
+    /// The fastest that it is scanned.
+    pub min_rate_ms: u32,
+    /// Its rate for clients that ask for none.
+    pub own_rate_ms: Option<u32>,
+    /// The least role that may write it.
+    pub writer: Role,
 }
 
 impl ItemInfo {
@@ -98,6 +104,9 @@ impl ItemInfo {
             units: String::new(),
             description: String::new(),
             address: String::new(),
+            min_rate_ms: 0,
+            own_rate_ms: None,
+            writer: Role::Write,
         }
     }
 }

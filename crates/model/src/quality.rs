@@ -11,12 +11,20 @@ impl Quality {
     pub const BAD: Self = Self(0x00);
     /// The item is set up wrongly.
     pub const CONFIG_ERROR: Self = Self(0x04);
+    /// The device reports that it has failed.
+    pub const DEVICE_FAILURE: Self = Self(0x0C);
+    /// The device has no value from its sensor.
+    pub const SENSOR_FAILURE: Self = Self(0x10);
     /// The source does not answer, and no value is known.
     pub const COMM_FAILURE: Self = Self(0x18);
     /// The item or its group is inactive.
     pub const OUT_OF_SERVICE: Self = Self(0x1C);
     /// Uncertain, with no reason given.
     pub const UNCERTAIN: Self = Self(0x40);
+    /// The value is beyond what the device can measure.
+    pub const RANGE_EXCEEDED: Self = Self(0x54);
+    /// The value is set by hand, not measured.
+    pub const LOCAL_OVERRIDE: Self = Self(0xD8);
     /// Good.
     pub const GOOD: Self = Self(0xC0);
 

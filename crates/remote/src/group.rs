@@ -12,6 +12,7 @@ use tagwire_model::{Access, Hresult, ItemInfo, Sample, Timestamp, Value, VarType
 use tagwire_opc::da::{
     Codes, DataSource, IOPCItemMgt, IOPCServer, IOPCSyncIO, ItemDefinition, ItemState,
 };
+use tokio::time::{Instant, sleep};
 
 use crate::Error;
 use crate::advice::Advice;
@@ -23,7 +24,7 @@ pub(crate) const CHUNK: usize = 2000;
 static UNNAMED: AtomicU32 = AtomicU32::new(1);
 
 /// An item of a server.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct ItemSpec {
     /// Its id.
     pub id: Arc<str>,
@@ -133,6 +134,9 @@ pub(crate) fn checked(sample: Sample) -> Sample {
     if sample.error.failed() { Sample::failed(sample.error, Timestamp::default()) } else { sample }
 }
 
+/// How long a group waits for its name, before it takes another.
+const NAME_PATIENCE: Duration = Duration::from_millis(500);
+
 impl Group {
     pub async fn new(session: &Session, options: &GroupOptions) -> Result<Self, Error> {
         let Session { server, tidy, .. } = session;
@@ -148,7 +152,7 @@ impl Group {
         let mut name =
             Some(options.name.clone()).filter(|name| !name.is_empty()).unwrap_or_else(invent);
         let rate = u32::try_from(options.rate.as_millis()).unwrap_or(u32::MAX);
-        let mut locales = &LOCALES[..];
+        let (mut locales, began) = (&LOCALES[..], Instant::now());
         let (handle, _, object) = loop {
             let (bias, deadband, iid) =
                 (Some(options.time_bias), Some(options.deadband), <dyn IOPCItemMgt>::IID);
@@ -167,7 +171,11 @@ impl Group {
                 Err(error)
                     if error.code == Hresult::OPC_E_DUPLICATENAME && name == options.name =>
                 {
-                    name = invent()
+                    if began.elapsed() < NAME_PATIENCE {
+                        sleep(NAME_PATIENCE / 10).await
+                    } else {
+                        name = invent()
+                    }
                 }
                 Err(error) if error.is_answer() && locales.len() > 1 => locales = &locales[1..],
                 result => break result?.out,

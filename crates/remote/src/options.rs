@@ -13,7 +13,7 @@ use crate::HostPort;
 pub type Account = (String, Secret);
 
 /// How a client connects.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Options {
     /// `None` calls with no login.
     pub account: Option<Account>,

@@ -3,8 +3,11 @@
 mod commands;
 mod config;
 mod import;
+mod saving;
+mod server;
 mod signals;
 mod state;
+mod tag_csv;
 mod text_file;
 mod xml;
 
@@ -29,9 +32,9 @@ struct Arguments {
 enum Command {
     /// Run the server
     Serve(commands::serve::Arguments),
-    /// Validate a configuration or an OPCAdapter XML file, and list its tags
+    /// Validate a configuration, a tag CSV or an OPCAdapter XML file, and list its tags
     Check(commands::check::Arguments),
-    /// Print the configuration for an OPCAdapter XML file
+    /// Print the configuration for a tag CSV or an OPCAdapter XML file
     Import(commands::import::Arguments),
     /// List the OPC servers on a host
     Servers(commands::inspect::Servers),

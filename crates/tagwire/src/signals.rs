@@ -3,7 +3,11 @@
 use std::io;
 
 use tokio::signal::unix::{Signal, SignalKind, signal};
-use tracing::warn;
+
+pub enum Request {
+    Stop,
+    Reload,
+}
 
 pub struct Signals {
     interrupt: Signal,
@@ -21,23 +25,13 @@ impl Signals {
         })
     }
 
-    /// Waits for any of them, for a command that has no use without its terminal.
-    pub async fn stop_or_hang_up(&mut self) {
+    /// Waits for a request to stop, or for SIGHUP.
+    pub async fn next(&mut self) -> Request {
         tokio::select! {
-            _ = self.interrupt.recv() => {}
-            _ = self.terminate.recv() => {}
-            _ = self.hang_up.recv() => {}
-        }
-    }
-
-    /// Waits for a request to stop.
-    pub async fn stop(&mut self) {
-        loop {
-            tokio::select! {
-                _ = self.interrupt.recv() => return,
-                _ = self.terminate.recv() => return,
-                _ = self.hang_up.recv() => warn!("SIGHUP changes nothing: restart to take a new configuration"),
-            }
+        biased;
+        _ = self.interrupt.recv() => Request::Stop,
+        _ = self.terminate.recv() => Request::Stop,
+        _ = self.hang_up.recv() => Request::Reload,
         }
     }
 }

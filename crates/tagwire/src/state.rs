@@ -3,7 +3,7 @@
 use std::fs::DirBuilder;
 use std::io::{ErrorKind, Write};
 use std::os::unix::fs::DirBuilderExt;
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 use anyhow::{Context, Result};
 use etcetera::BaseStrategy;
@@ -30,6 +30,13 @@ impl StateFolder {
 
     pub fn admin_file(&self) -> PathBuf {
         self.0.join("admin.toml")
+    }
+
+    /// Where a configuration is kept once it has run. Servers that share the folder have a copy each.
+    pub fn copy_of(&self, configuration: &Path) -> PathBuf {
+        let absolute = std::path::absolute(configuration).unwrap_or_else(|_| configuration.into());
+        let names = absolute.components().filter(|part| matches!(part, Component::Normal(_)));
+        self.0.join("applied").join(names.collect::<PathBuf>())
     }
 
     /// The user that [`admin`](Self::admin) has made, if it has.

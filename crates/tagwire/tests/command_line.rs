@@ -12,7 +12,7 @@ const STORED: &str = "tests/stored/v1/every-key.toml";
 
 fn tagwire(arguments: &[&str]) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_tagwire"));
-    command.args(arguments);
+    command.args(arguments).env("TAGWIRE_STATE_DIR", env!("CARGO_TARGET_TMPDIR"));
     command
 }
 

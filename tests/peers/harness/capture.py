@@ -1,24 +1,26 @@
 """Captures loopback traffic with tshark, and asks tshark about it."""
 
 import subprocess
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from .checks import eventually
 from .rpc import PATIENCE, dial
 
 
 @contextmanager
-def capture(path, ports):
-    """Everything sent on `ports` inside the block is in the file at `path` after it."""
+def capture(path, ports, also=None):
+    """Everything sent on `ports` or matching `also` inside the block is at `path` after it."""
     progress = path.with_suffix(".txt")
-    command = ["tshark", "-n", "-i", "lo", "-f", " or ".join(f"tcp port {p}" for p in ports)]
+    wanted = [f"tcp port {port}" for port in ports] + ([also] if also else [])
+    command = ["tshark", "-n", "-i", "lo", "-f", " or ".join(wanted)]
     command += ["-w", path, "-l", "-P", "-T", "fields", "-e", "ip.src"]
 
     def mark(source):
         # tshark says that it is capturing before it is, and gets packets late.
         def seen():
             assert process.poll() is None, progress.read_text()
-            dial(source=source).close()
+            with suppress(ConnectionRefusedError):
+                dial(source=source).close()
             return source in progress.read_text()
 
         eventually(seen, "tshark to see a marker")

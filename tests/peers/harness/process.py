@@ -3,6 +3,7 @@
 import json
 import os
 import select
+import signal
 import subprocess
 
 from .checks import eventually
@@ -57,9 +58,9 @@ def _pairs(table):
     return [f"{key} = {_toml(value)}" for key, value in table.items()]
 
 
-def configuration(sources, dcom, **others):
+def configuration(sources, dcom, users=USERS, **others):
     """`others` are further tables by name. A table that is None is left out."""
-    tables = [("[[user]]", user) for user in USERS]
+    tables = [("[[user]]", user) for user in users]
     others["dcom"] = None if dcom is None else {"listen": f"{HOST}:135", **dcom}
     tables += [(f"[{name}]", table) for name, table in others.items() if table is not None]
     tables += [("[[source]]", source) for source in sources]
@@ -70,11 +71,12 @@ def configuration(sources, dcom, **others):
 class Server:
     def __init__(self, folder, config=None):
         self.log_file = folder / "tagwire.log"
+        self.config_file = folder / "tagwire.toml"
         self.stopped = False
         command = [os.environ["TAGWIRE_BIN"], "serve"]
         if config:
-            (folder / "tagwire.toml").write_text(config, encoding="utf-8")
-            command += ["--config", folder / "tagwire.toml"]
+            self.config_file.write_text(config, encoding="utf-8")
+            command += ["--config", self.config_file]
         with self.log_file.open("wb") as log:
             self.process = subprocess.Popen(
                 [*command, "--state-dir", folder / "state"],
@@ -99,6 +101,16 @@ class Server:
     def logged(self, *fragments):
         """Waits for a line of the log that holds all the fragments."""
         return eventually(lambda: self.lines(*fragments), f"a log line with {fragments}")
+
+    def reload(self, config=None, outcome="reloaded"):
+        """Gives the line that tells of the outcome."""
+        if config is not None:
+            self.config_file.write_text(config, encoding="utf-8")
+        before = len(self.lines("SIGHUP"))
+        self.process.send_signal(signal.SIGHUP)
+        (line,) = eventually(lambda: self.lines("SIGHUP")[before:], "the reload")
+        assert outcome in line
+        return line
 
     def kill(self):
         self.stopped = True

@@ -6,6 +6,7 @@ pub(crate) mod spnego;
 use std::collections::HashMap;
 use std::fmt;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use parking_lot::RwLock;
 use tagwire_model::Secret;
@@ -69,6 +70,8 @@ pub struct Credentials {
     /// Its domain, which may be empty.
     pub domain: String,
     hash: Zeroizing<ntlm::Key>,
+    /// Shared with the logins that it has proved.
+    is_revoked: Arc<AtomicBool>,
 }
 
 impl Credentials {
@@ -76,7 +79,18 @@ impl Credentials {
     pub fn new(name: &str, password: &Secret) -> Self {
         let (domain, user) = name.split_once('\\').unwrap_or(("", name));
         let hash = Zeroizing::new(ntlm::password_hash(password.expose()));
-        Self { user: user.into(), domain: domain.into(), hash }
+        Self { user: user.into(), domain: domain.into(), hash, is_revoked: Arc::default() }
+    }
+
+    pub(crate) fn is_revoked(&self) -> bool {
+        self.is_revoked.load(Ordering::Relaxed)
+    }
+}
+
+/// For comparing configurations, not logins.
+impl PartialEq for Credentials {
+    fn eq(&self, other: &Self) -> bool {
+        (&self.user, &self.domain, &self.hash) == (&other.user, &other.domain, &other.hash)
     }
 }
 
@@ -108,6 +122,22 @@ impl Accounts {
 
     pub(crate) fn insert(&self, user: Credentials) {
         self.by_name.write().insert(ntlm::upper_case(&user.user), user);
+    }
+
+    /// Revokes the logins of accounts that are gone or changed, and gives their names.
+    pub(crate) fn replace(&self, users: Vec<Credentials>) -> Vec<String> {
+        let mut by_name = self.by_name.write();
+        let revoked = by_name.extract_if(|_, old| !users.contains(old));
+        let names = revoked
+            .map(|(_, old)| {
+                old.is_revoked.store(true, Ordering::Relaxed);
+                old.user
+            })
+            .collect();
+        users
+            .into_iter()
+            .for_each(|user| _ = by_name.entry(ntlm::upper_case(&user.user)).or_insert(user));
+        names
     }
 
     fn find(&self, name: &str) -> Option<Credentials> {

@@ -53,7 +53,7 @@ pub struct Class {
 pub type Create = Arc<dyn Fn(&Caller) -> Result<Arc<dyn Object>, Hresult> + Send + Sync>;
 
 /// How a server behaves.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Options {
     /// The lowest level at which users may call.
     pub min_level: Level,
@@ -72,7 +72,7 @@ pub struct Options {
 }
 
 /// How a server calls the objects that clients hand it.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Callbacks {
     /// Whom to log in as, in place of the calling user.
     pub credentials: Option<Credentials>,
@@ -194,6 +194,18 @@ impl Exporter {
         tokio::join!(listening, self.collect_garbage());
     }
 
+    /// Makes these the accounts. One that is gone or changed loses its logins and its objects.
+    pub fn set_accounts(&self, users: Vec<Credentials>) {
+        for user in self.rpc.accounts.replace(users) {
+            let objects = self.table.lock().remove_owned_by(&user);
+            info!(
+                user,
+                "the account is removed or changed, so its {} objects are freed",
+                objects.len()
+            );
+        }
+    }
+
     async fn collect_garbage(&self) {
         let timeout = self.options.ping_timeout;
         loop {
@@ -228,6 +240,10 @@ impl Exporter {
             Login::Failed(reason) => Err(Error::denied(&**reason)),
             Login::None => Err(Error::denied(format!(
                 "no authentication: a login at {required} level is required"
+            ))),
+            Login::User(who) if who.is_revoked() => Err(Error::denied(format!(
+                "{:?} has been removed, or has a new password",
+                who.user
             ))),
             Login::User(who) if offered < required => Err(Error::denied(format!(
                 "the authentication level of {:?} is too low: offered {offered}, required {required} (min_auth)",

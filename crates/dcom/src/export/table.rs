@@ -170,8 +170,16 @@ impl Table {
     }
 
     pub fn remove_expired(&mut self, timeout: Duration) -> Vec<Arc<dyn Object>> {
-        let expired = self.objects.iter().filter(|(_, entry)| entry.lease.expired(timeout));
-        let oids: Vec<u64> = expired.map(|(oid, _)| *oid).collect();
+        self.remove_if(|entry| entry.lease.expired(timeout))
+    }
+
+    pub fn remove_owned_by(&mut self, user: &str) -> Vec<Arc<dyn Object>> {
+        self.remove_if(|entry| entry.owner.as_ref().is_some_and(|(owner, _)| **owner == *user))
+    }
+
+    fn remove_if(&mut self, is_due: impl Fn(&Entry) -> bool) -> Vec<Arc<dyn Object>> {
+        let oids: Vec<u64> =
+            self.objects.iter().filter(|(_, entry)| is_due(entry)).map(|(oid, _)| *oid).collect();
         oids.into_iter().filter_map(|oid| self.remove(oid)).collect()
     }
 

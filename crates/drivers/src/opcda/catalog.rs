@@ -1,7 +1,7 @@
 //! Asking the server for its items, branches and properties.
 
 use async_trait::async_trait;
-use tagwire_engine::{Catalog, Filter, Found, TagIndex};
+use tagwire_engine::{Catalog, Filter, Found, OtherServer, TagIndex};
 use tagwire_model::{Hresult, Listing, Place, Property, Text, Value};
 use tagwire_remote::{Client, Error, ItemFilter, ItemSpec};
 
@@ -40,10 +40,7 @@ impl OpcDa {
                 Some(tag) => {
                     (!tags.is_described(tag)).then(|| (position, tags.get(tag).item.clone()))
                 }
-                None => Some((
-                    position,
-                    ItemSpec { id: (*name).into(), access_path: self.settings.access_path.clone() },
-                )),
+                None => Some((position, tags.undeclared(name))),
             };
             (tags.connection, names.iter().enumerate().filter_map(question).unzip())
         };
@@ -59,7 +56,7 @@ impl OpcDa {
         let mut tags = self.tags.lock();
         let found = |(name, answer): (&&str, Option<_>)| {
             let info = answer.transpose()?;
-            let found = tags.find_or_add(name, &self.settings.access_path)?;
+            let found = tags.find_or_add(name)?;
             Ok(info.map_or(found.clone(), |info| tags.describe(found.0, info, connection)))
         };
         names.iter().zip(answers).map(found).collect()
@@ -69,7 +66,7 @@ impl OpcDa {
 #[async_trait]
 impl Catalog for OpcDa {
     fn assume(&self, name: &str) -> Result<Found, Hresult> {
-        self.tags.lock().find_or_add(name, &self.settings.access_path)
+        self.tags.lock().find_or_add(name)
     }
 
     async fn look_up(&self, names: &[&str]) -> Vec<Result<Found, Hresult>> {
@@ -107,7 +104,10 @@ impl Catalog for OpcDa {
     async fn full_id(&self, place: &Place, name: &str) -> Result<Text, Hresult> {
         self.client().await?.item_id(place, name).await.map_err(code)
     }
+}
 
+#[async_trait]
+impl OtherServer for OpcDa {
     async fn properties(&self, tag: TagIndex) -> Result<Vec<Property>, Hresult> {
         self.client().await?.properties(&self.id(tag)).await.map_err(code)
     }

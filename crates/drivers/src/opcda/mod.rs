@@ -9,9 +9,10 @@ use std::time::Duration;
 
 use async_trait::async_trait;
 use parking_lot::Mutex;
-use tagwire_engine::{Catalog, Driver, Feed, Shown, Tag, TagIndex};
-use tagwire_model::{Hresult, ItemInfo, Quality, Sample, Timestamp, Value};
+use tagwire_engine::{Catalog, Driver, Feed, OtherServer, Tag, TagIndex};
+use tagwire_model::{Hresult, Quality, Sample, Timestamp, Value};
 use tagwire_remote::{Client, GroupOptions, ItemSpec, Options, Url};
+use tokio::sync::Notify;
 use tokio::time::{Instant, timeout_at};
 use tracing::warn;
 
@@ -31,7 +32,7 @@ pub struct DeclaredGroup {
 }
 
 /// A source's settings.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Settings {
     /// The server.
     pub url: Url,
@@ -43,36 +44,33 @@ pub struct Settings {
     pub min_rate: Duration,
     /// The access path of those items.
     pub access_path: Arc<str>,
-    /// The declared groups.
-    pub groups: Vec<DeclaredGroup>,
 }
 
 /// The driver. It connects when it is first used.
 pub struct OpcDa {
     settings: Settings,
+    /// Those that it was made with.
+    groups: Vec<DeclaredGroup>,
     tags: Mutex<Tags>,
+    redeclared: Notify,
     started: OnceLock<(Client, Instant)>,
 }
 
 impl OpcDa {
     /// The driver, and a tag for each declared item, in order.
-    pub fn new(settings: Settings) -> (Self, Vec<Tag>) {
-        let mut tags = Tags::default();
-        let mut declared = Vec::new();
-        for (index, group) in settings.groups.iter().enumerate() {
-            for (item, alias) in &group.items {
-                let info = Arc::new(ItemInfo {
-                    address: item.id.to_string(),
-                    ..ItemInfo::clone(&tags.unknown)
-                });
-                tags.declare(item.clone(), alias.as_deref(), index, info.clone());
-                declared.push(match alias {
-                    Some(alias) => Tag { name: alias.clone(), shown: Shown::ById, info },
-                    None => Tag { name: item.id.to_string(), shown: Shown::ByCatalog, info },
-                });
-            }
-        }
-        (Self { settings, tags: Mutex::new(tags), started: OnceLock::new() }, declared)
+    pub fn new(settings: Settings, groups: Vec<DeclaredGroup>) -> (Self, Vec<Tag>) {
+        let mut tags = Tags::new(settings.access_path.clone());
+        let declared = tags.declare(&groups);
+        (
+            Self {
+                settings,
+                groups,
+                tags: tags.into(),
+                redeclared: Notify::new(),
+                started: OnceLock::new(),
+            },
+            declared,
+        )
     }
 
     fn started(&self) -> &(Client, Instant) {
@@ -138,6 +136,18 @@ impl Driver for OpcDa {
 
     fn catalog(&self) -> Option<&dyn Catalog> {
         Some(self)
+    }
+
+    fn other_server(&self) -> Option<&dyn OtherServer> {
+        Some(self)
+    }
+
+    fn absorb(&self, new: &dyn Driver) -> Option<Vec<TagIndex>> {
+        let new = new.of_kind::<Self>().filter(|new| new.settings == self.settings)?;
+        let mut tags = self.tags.lock();
+        tags.declare(&new.groups);
+        self.redeclared.notify_one();
+        Some(new.tags.lock().iter().map(|(_, entry)| tags.add(entry.item.clone())).collect())
     }
 
     async fn stop(&self) {

@@ -32,18 +32,15 @@ impl OpcDa {
             }
         };
         let subscriptions = async {
-            let (mut groups, mut declared) = (HashMap::new(), Additions::new());
-            declared.extend(
-                (0..self.settings.groups.len()).map(|index| (Home::Declared(index), Vec::new())),
-            );
-            for (tag, entry) in self.tags.lock().iter() {
-                entry.home.into_iter().for_each(|home| {
-                    declared.entry(home).or_default().push((tag, entry.item.clone()))
-                });
-            }
-            self.add(client, feed, &mut groups, declared);
-            while let Some(demand) = feed.demand().await {
-                let (additions, has_undescribed) = self.rehome(&groups, demand);
+            let mut groups = HashMap::new();
+            self.redeclared.notify_one();
+            loop {
+                let demand = tokio::select! {
+                    biased;
+                    () = self.redeclared.notified() => None,
+                    demand = feed.demand() => match demand { None => return, demand => demand },
+                };
+                let (additions, has_undescribed) = self.rehome(&mut groups, demand);
                 self.add(client, feed, &mut groups, additions);
                 groups.retain(|home, group| matches!(home, Home::Declared(_)) || !group.is_empty());
                 if has_undescribed {
@@ -58,28 +55,40 @@ impl OpcDa {
         }
     }
 
-    /// Takes items out of the groups that they no longer belong in. Gives those to add, and whether the
-    /// server has yet to describe any.
+    /// Takes items out of the groups that they no longer belong in, after new demand or else after new
+    /// declarations. Gives those to add, and whether the server has yet to describe any.
     fn rehome(
         &self,
-        groups: &HashMap<Home, Subscription>,
-        demand: Vec<(TagIndex, Option<Rate>)>,
+        groups: &mut HashMap<Home, Subscription>,
+        demand: Option<Vec<(TagIndex, Option<Rate>)>>,
     ) -> (Additions, bool) {
-        let floor =
-            Rate::at_least(self.settings.min_rate.as_millis().try_into().unwrap_or(u32::MAX));
+        let floor = Rate::at_least(
+            self.settings.min_rate.as_millis().try_into().unwrap_or(u32::MAX).max(1),
+        );
         let (mut tags, mut additions, mut has_undescribed) =
             (self.tags.lock(), Additions::new(), false);
-        for (tag, rate) in demand {
-            has_undescribed |= rate.is_some() && !tags.is_described(tag);
+        let is_demand = demand.is_some();
+        let changes = demand.unwrap_or_else(|| {
+            groups.retain(|home, _| !matches!(home, Home::Declared(group) if !tags.groups.contains_key(group)));
+            additions.extend(tags.groups.keys().map(|group| (Home::Declared(*group), Vec::new())));
+            tags.iter().map(|(tag, entry)| (tag, entry.wanted)).collect()
+        });
+        for (tag, wanted) in changes {
+            let is_described = tags.is_described(tag);
             let entry = tags.get_mut(tag);
-            let home = match entry.home {
-                declared @ Some(Home::Declared(_)) => declared,
-                _ => rate.map(|rate| Home::ByRate(rate.max(floor))),
-            };
-            let left = std::mem::replace(&mut entry.home, home).filter(|old| Some(*old) != home);
-            left.and_then(|old| groups.get(&old)).into_iter().for_each(|group| group.remove([tag]));
-            if let Some(home) = home.filter(|_| rate.is_some()) {
-                additions.entry(home).or_default().push((tag, entry.item.clone()));
+            let home = entry
+                .declared_in
+                .map(Home::Declared)
+                .or(wanted.map(|rate| Home::ByRate(rate.max(floor))));
+            let old = entry.home;
+            (entry.home, entry.wanted) = (home, wanted);
+            old.filter(|_| old != home)
+                .and_then(|old| groups.get(&old))
+                .into_iter()
+                .for_each(|group| group.remove([tag]));
+            if let Some(new) = home.filter(|_| old != home || (is_demand && wanted.is_some())) {
+                additions.entry(new).or_default().push((tag, entry.item.clone()));
+                has_undescribed |= !is_described;
             }
         }
         (additions, has_undescribed)
@@ -93,13 +102,15 @@ impl OpcDa {
         additions: Additions,
     ) {
         for (home, items) in additions {
+            let options = match home {
+                Home::Declared(group) => self.tags.lock().groups.get(&group).cloned(),
+                Home::ByRate(rate) => {
+                    Some(GroupOptions { rate: rate.period(), ..GroupOptions::default() })
+                }
+            };
+            // Declared away meanwhile: its items move again at once.
+            let Some(options) = options else { continue };
             let subscribe = || {
-                let options = match home {
-                    Home::Declared(index) => self.settings.groups[index].options.clone(),
-                    Home::ByRate(rate) => {
-                        GroupOptions { rate: rate.period(), ..GroupOptions::default() }
-                    }
-                };
                 let (options, feed) = (
                     GroupOptions { poll: options.poll || self.settings.poll, ..options },
                     feed.clone(),
@@ -122,12 +133,10 @@ impl OpcDa {
         for batch in wanted.chunks(BATCH) {
             let items = self.tags.lock().items(batch);
             let Ok(infos) = client.describe(&items).await else { return };
-            let mut tags = self.tags.lock();
-            let known = batch
-                .iter()
-                .zip(infos)
-                .filter_map(|(tag, info)| Some(tags.describe(*tag, info.ok()?, connection)));
-            feed.describe(known.collect());
+            let describe = |(tag, info): (&TagIndex, Result<_, _>)| {
+                Some(self.tags.lock().describe(*tag, info.ok()?, connection))
+            };
+            feed.describe(batch.iter().zip(infos).filter_map(describe).collect());
         }
     }
 }

@@ -1,18 +1,19 @@
 //! Scan lists: which slots of each source are read at each rate, and which at once.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use tokio::sync::oneshot;
 
 use super::SlotKey;
+use crate::origin::{Origin, SourceId};
 use crate::read::Batch;
 use crate::{Item, Rate, TagIndex};
 
 /// A list that needs a task.
 pub(crate) enum NewScan {
-    Prompt { source: usize },
-    Cyclic { source: usize, rate: Rate, ended: oneshot::Receiver<()> },
+    Prompt { origin: Arc<Origin> },
+    Cyclic { origin: Arc<Origin>, rate: Rate, ended: oneshot::Receiver<()> },
 }
 
 struct List {
@@ -25,18 +26,18 @@ struct List {
 
 #[derive(Default)]
 pub(super) struct Lists {
-    cyclic: HashMap<(usize, Rate), List>,
+    cyclic: HashMap<(SourceId, Rate), List>,
     /// A source has an entry for as long as its prompt task runs.
-    prompt: HashMap<usize, HashMap<TagIndex, Item>>,
+    prompt: HashMap<SourceId, HashSet<TagIndex>>,
     new: Vec<NewScan>,
 }
 
 impl Lists {
     /// Gives the slot's place in the list.
-    pub fn insert(&mut self, source: usize, rate: Rate, key: SlotKey) -> u32 {
-        let list = self.cyclic.entry((source, rate)).or_insert_with(|| {
+    pub fn insert(&mut self, origin: &Arc<Origin>, rate: Rate, key: SlotKey) -> u32 {
+        let list = self.cyclic.entry((origin.id, rate)).or_insert_with(|| {
             let (running, ended) = oneshot::channel();
-            self.new.push(NewScan::Cyclic { source, rate, ended });
+            self.new.push(NewScan::Cyclic { origin: origin.clone(), rate, ended });
             List { slots: Vec::new(), batch: None, _running: running }
         });
         list.batch = None;
@@ -45,7 +46,7 @@ impl Lists {
     }
 
     /// Gives the slot that has taken the freed place, if one has.
-    pub fn remove(&mut self, source: usize, rate: Rate, place: u32) -> Option<SlotKey> {
+    pub fn remove(&mut self, source: SourceId, rate: Rate, place: u32) -> Option<SlotKey> {
         let list = self.cyclic.get_mut(&(source, rate))?;
         list.batch = None;
         list.slots.swap_remove(place as usize);
@@ -58,33 +59,36 @@ impl Lists {
 
     pub fn batch(
         &mut self,
-        source: usize,
+        source: SourceId,
         rate: Rate,
-        item: impl Fn(SlotKey) -> Item,
+        item: impl Fn(SlotKey) -> (TagIndex, Item),
     ) -> Option<Arc<Batch>> {
         let List { slots, batch, .. } = self.cyclic.get_mut(&(source, rate))?;
         Some(
             batch
-                .get_or_insert_with(|| {
-                    Arc::new(Batch::sorted(slots.iter().copied().map(item).collect()))
-                })
+                .get_or_insert_with(|| Arc::new(Batch::sorted(slots.iter().copied().map(item))))
                 .clone(),
         )
     }
 
-    pub fn prompt(&mut self, source: usize, item: Item) {
-        let items = self.prompt.entry(source).or_insert_with(|| {
-            self.new.push(NewScan::Prompt { source });
-            HashMap::new()
+    /// For when the slots have other items.
+    pub fn forget_batches(&mut self) {
+        self.cyclic.values_mut().for_each(|list| list.batch = None);
+    }
+
+    pub fn prompt(&mut self, origin: &Arc<Origin>, tag: TagIndex) {
+        let tags = self.prompt.entry(origin.id).or_insert_with(|| {
+            self.new.push(NewScan::Prompt { origin: origin.clone() });
+            HashSet::new()
         });
-        items.insert(item.tag(), item);
+        tags.insert(tag);
     }
 
-    pub fn take_prompt(&mut self, source: usize) -> Vec<Item> {
-        self.prompt.get_mut(&source).map(std::mem::take).unwrap_or_default().into_values().collect()
+    pub fn take_prompt(&mut self, source: SourceId) -> HashSet<TagIndex> {
+        self.prompt.get_mut(&source).map(std::mem::take).unwrap_or_default()
     }
 
-    pub fn end_prompt(&mut self, source: usize) {
+    pub fn end_prompt(&mut self, source: SourceId) {
         self.prompt.remove(&source);
     }
 

@@ -2,10 +2,11 @@
 
 use slab::Slab;
 use smallvec::SmallVec;
-use tagwire_model::Sample;
+use tagwire_model::{Hresult, Sample};
 
 use super::view::View;
-use crate::{Item, Rate};
+use crate::origin::SourceId;
+use crate::{Item, Rate, TagIndex};
 
 /// One member of one subscription.
 pub(super) struct Watcher {
@@ -16,7 +17,12 @@ pub(super) struct Watcher {
 }
 
 pub(super) struct Slot {
+    pub source: SourceId,
+    pub tag: TagIndex,
+    /// One of the items that stand for the tag.
     pub item: Item,
+    /// Why it cannot be read.
+    pub refusal: Option<Hresult>,
     pub sample: Sample,
     /// That of the read that gave `sample`, so that an older read that ends later cannot replace it.
     pub sequence: u64,

@@ -5,7 +5,8 @@ use std::time::Duration;
 use tokio::sync::watch;
 use tokio::time::Instant;
 
-use crate::Rate;
+use super::SlotKey;
+use crate::{Item, Rate};
 
 /// How long callbacks and cache reads wait for the first samples of new items, so that a source
 /// that answers promptly never shows as bad.
@@ -20,14 +21,22 @@ pub(crate) struct Status {
     pub settling_until: Option<Instant>,
 }
 
+/// A member that is being kept up to date.
+pub(super) struct Watched {
+    pub item: Item,
+    pub slot: SlotKey,
+    /// Among the watchers of the slot.
+    pub place: u32,
+}
+
 pub(super) struct View {
     status: watch::Sender<Status>,
     rate: Rate,
     marked: Vec<u32>,
     /// By member: whether it is in `marked`. So the list never outgrows the subscription.
     is_marked: Vec<bool>,
-    /// By member: its place among the watchers of its slot.
-    watcher_places: Vec<u32>,
+    /// By member.
+    pub watched: Vec<Option<Watched>>,
     waiting: usize,
 }
 
@@ -41,7 +50,7 @@ impl View {
                 rate,
                 marked: Vec::new(),
                 is_marked: Vec::new(),
-                watcher_places: Vec::new(),
+                watched: Vec::new(),
                 waiting: 0,
             },
             receiver,
@@ -57,13 +66,14 @@ impl View {
         self.status.send_modify(|status| status.rate = rate);
     }
 
-    pub fn note_watcher(&mut self, member: usize, place: usize) {
-        self.watcher_places.resize(self.watcher_places.len().max(member + 1), 0);
-        self.watcher_places[member] = place as u32;
+    pub fn note_watched(&mut self, member: usize, watched: Watched) {
+        self.watched.resize_with(self.watched.len().max(member + 1), || None);
+        self.watched[member] = Some(watched);
     }
 
-    pub fn watcher_of(&self, member: usize) -> usize {
-        self.watcher_places[member] as usize
+    #[inline]
+    pub fn slot_of(&self, member: usize) -> Option<SlotKey> {
+        Some(self.watched.get(member)?.as_ref()?.slot)
     }
 
     #[inline]

@@ -1,4 +1,6 @@
-//! Browsing across our own tree and those of other servers.
+//! Browsing across our own tree and those of catalogs.
+
+use std::sync::Arc;
 
 use futures_util::future::join_all;
 use tagwire_model::{Hresult, Listing, Place, Text};
@@ -8,26 +10,22 @@ use super::tree::BranchId;
 use super::{AddressSpace, Filter};
 use crate::Catalog;
 
-/// A branch. The default is the root.
-#[derive(Clone, Debug, PartialEq, Eq)]
+/// A branch. The default is the root. It is kept by name, so it outlasts a change of configuration.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Position {
-    /// Ours, or the one under which the other server shows.
-    branch: BranchId,
-    /// The root, unless it is inside another server.
+    /// Ours, or the one under which the catalog shows.
+    branch: Arc<str>,
+    /// The root, unless it is inside a catalog.
     place: Place,
 }
 
-impl Default for Position {
-    fn default() -> Self {
-        Self::of(BranchId::ROOT)
-    }
+/// A position in this address space.
+struct Spot<'a> {
+    branch: BranchId,
+    place: &'a Place,
 }
 
-impl Position {
-    fn of(branch: BranchId) -> Self {
-        Self { branch, place: Place::default() }
-    }
-
+impl Spot<'_> {
     fn local(&self) -> Option<BranchId> {
         self.place.is_root().then_some(self.branch)
     }
@@ -35,14 +33,24 @@ impl Position {
 
 impl AddressSpace {
     fn mounted(&self, at: BranchId) -> Option<(&Mount, &dyn Catalog)> {
-        self.catalog(self.mounts.iter().find(|mount| mount.branch == at)?.source)
+        self.mounts.iter().find(|mount| mount.branch == at)?.with_catalog()
     }
 
-    /// The parent. `E_FAIL` at the root.
+    /// `None` if the branch is gone.
+    fn spot<'a>(&self, position: &'a Position) -> Option<Spot<'a>> {
+        Some(Spot { branch: self.branch(&position.branch)?, place: &position.place })
+    }
+
+    fn position(&self, branch: BranchId, place: Place) -> Position {
+        Position { branch: self.branch_id(branch), place }
+    }
+
+    /// The parent; of a branch that is gone, the root. `E_FAIL` at the root.
     pub async fn up(&self, from: &Position) -> Result<Position, Hresult> {
         let mut to = from.clone();
+        let Some(from) = self.spot(from) else { return Ok(Position::default()) };
         if let Some(branch) = from.local() {
-            return self.parent(branch).map(Position::of).ok_or(Hresult::E_FAIL);
+            return Ok(self.position(self.parent(branch).ok_or(Hresult::E_FAIL)?, Place::default()));
         }
         if to.place.path.pop().is_none() {
             // A branch that was reached by its id; its parent's is most likely the start of that.
@@ -58,30 +66,30 @@ impl AddressSpace {
 
     /// The branch with this name directly below.
     pub async fn down(&self, from: &Position, name: &str) -> Result<Position, Hresult> {
+        let from = self.spot(from).ok_or(Hresult::E_INVALIDARG)?;
         if let Some(child) = from.local().and_then(|branch| self.child(branch, name)) {
-            return Ok(Position::of(child));
+            return Ok(self.position(child, Place::default()));
         }
         let (_, catalog) =
             self.mounted(from.branch).filter(|_| !name.is_empty()).ok_or(Hresult::E_INVALIDARG)?;
         let place = from.place.child(name);
-        catalog.check_branch(&place).await.map(|()| Position { branch: from.branch, place })
+        catalog.check_branch(&place).await.map(|()| self.position(from.branch, place))
     }
 
     /// The branch with this id, or at the end of this path of names.
     pub async fn find_branch(&self, id: &str) -> Result<Position, Hresult> {
         if let Some(branch) = self.branch(id) {
-            return Ok(Position::of(branch));
+            return Ok(self.position(branch, Place::default()));
         }
-        let found = self
-            .mounts
-            .iter()
-            .find_map(|mount| Some((mount.name(id)?, self.catalog(mount.source)?)));
+        let found =
+            self.mounts.iter().find_map(|mount| Some((mount.name(id)?, mount.with_catalog()?)));
         let (name, (mount, catalog)) = found.ok_or(Hresult::E_INVALIDARG)?;
-        Ok(Position { branch: mount.branch, place: catalog.find_branch(name).await? })
+        Ok(self.position(mount.branch, catalog.find_branch(name).await?))
     }
 
     /// The full id for a name at a position; for an empty name, that of the position. A full id gives itself.
     pub async fn full_id(&self, at: &Position, name: &str) -> Result<Text, Hresult> {
+        let at = self.spot(at).ok_or(Hresult::E_INVALIDARG)?;
         if let Some(id) = at.local().and_then(|branch| self.local_id(branch, name)) {
             return Ok(id.into());
         }
@@ -90,7 +98,7 @@ impl AddressSpace {
             .mounted(at.branch)
             .filter(|(mount, _)| mount.prefix.is_empty() || mount.name(name).is_none())
         {
-            match catalog.full_id(&at.place, name).await {
+            match catalog.full_id(at.place, name).await {
                 Ok(id) => return Ok(mount.id(&id).into()),
                 Err(code) => failure = code,
             }
@@ -101,7 +109,7 @@ impl AddressSpace {
             (_, Some((mount, catalog)))
                 if !mount.prefix.is_empty() && mount.name(name).is_some() =>
             {
-                Ok(mount.id(&catalog.full_id(&at.place, name).await?).into())
+                Ok(mount.id(&catalog.full_id(at.place, name).await?).into())
             }
             _ => Err(failure),
         }
@@ -115,20 +123,17 @@ impl AddressSpace {
         listing: Listing,
         filter: &Filter,
     ) -> Result<Vec<Text>, Hresult> {
+        let Some(at) = self.spot(at) else { return Ok(Vec::new()) };
         let is_shown = |mount: &&Mount| match (at.local(), listing) {
             (Some(top), Listing::Flat) => {
                 std::iter::successors(Some(mount.branch), |at| self.parent(*at)).any(|at| at == top)
             }
             _ => mount.branch == at.branch,
         };
-        let mounts: Vec<_> = self
-            .mounts
-            .iter()
-            .filter(is_shown)
-            .filter_map(|mount| self.catalog(mount.source))
-            .collect();
+        let mounts: Vec<_> =
+            self.mounts.iter().filter(is_shown).filter_map(Mount::with_catalog).collect();
         let asked: Vec<_> =
-            mounts.iter().map(|(_, catalog)| catalog.list(&at.place, listing, filter)).collect();
+            mounts.iter().map(|(_, catalog)| catalog.list(at.place, listing, filter)).collect();
         let mut all =
             at.local().map(|branch| self.local_list(branch, listing, filter)).unwrap_or_default();
         for ((mount, _), names) in mounts.iter().zip(join_all(asked).await) {

@@ -2,20 +2,24 @@
 
 mod browse;
 mod mount;
+mod succession;
 mod tree;
 
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 use std::sync::Arc;
 
-use tagwire_model::Hresult;
+use parking_lot::Mutex;
+use tagwire_model::{Access, Hresult, ItemInfo};
 
 pub use self::browse::Position;
 use self::mount::Mount;
 pub use self::tree::Filter;
 use self::tree::{BranchId, Tree};
-use crate::properties::Constants;
-use crate::{Driver, Item, Shown, Source, TagIndex};
+use crate::item::Binding;
+use crate::origin::Origin;
+use crate::properties::{self, Constants};
+use crate::{Item, Shown, Source};
 
 const MAX_ID_LENGTH: usize = 1024;
 
@@ -52,21 +56,23 @@ fn check_foreign_id(id: &str) -> Result<(), &'static str> {
 
 /// All sources and their items.
 pub struct AddressSpace {
-    /// Names and drivers. The first is `constants`.
-    pub(crate) sources: Vec<(String, Arc<dyn Driver>)>,
+    /// The first is that of `constants`.
+    pub(crate) sources: Vec<Arc<Origin>>,
     by_id: HashMap<Arc<str>, Item>,
     tree: Tree,
     /// The items that only a catalog shows.
     unlisted: Vec<Item>,
     /// The longest prefix first.
     mounts: Vec<Mount>,
-    pub(crate) constants: Arc<Constants>,
+    constants: Arc<Constants>,
+    /// The items that stand for properties. They are made when first asked for.
+    property_items: Mutex<HashMap<String, Item>>,
 }
 
 impl Default for AddressSpace {
     fn default() -> Self {
         let constants = Arc::<Constants>::default();
-        let sources = vec![("properties".into(), constants.clone() as _)];
+        let sources = vec![Origin::new("", constants.clone())];
         Self {
             sources,
             by_id: HashMap::new(),
@@ -74,6 +80,7 @@ impl Default for AddressSpace {
             unlisted: Vec::new(),
             mounts: Vec::new(),
             constants,
+            property_items: Mutex::default(),
         }
     }
 }
@@ -82,21 +89,20 @@ impl AddressSpace {
     /// Adds a source. After an error the space is incomplete, and good only for finding more errors.
     pub fn add(&mut self, source: Source) -> Result<(), SpaceError> {
         let Source { name, prefix, tags, driver } = source;
-        let index = self.sources.len();
-        if driver.catalog().is_some() {
+        let origin = Origin::new(&name, driver);
+        if origin.driver.catalog().is_some() {
             if let Some(other) = self.mounts.iter().find(|mount| mount.prefix == prefix) {
-                let problem =
-                    format!("is already the prefix of source {:?}", self.sources[other.source].0);
+                let problem = format!("is already the prefix of source {:?}", other.origin.name);
                 return Err(SpaceError { tag: None, id: prefix, problem });
             }
             self.mounts.push(Mount::new(
                 &prefix,
-                index,
+                origin.clone(),
                 self.tree.make_path(BranchId::ROOT, "", &prefix),
             ));
             self.mounts.sort_by_key(|mount| std::cmp::Reverse(mount.prefix.len()));
         }
-        self.sources.push((name, driver));
+        self.sources.push(origin.clone());
         self.by_id.reserve(tags.len());
         for (position, tag) in tags.into_iter().enumerate() {
             let id = tree::join(&prefix, &tag.name);
@@ -104,19 +110,20 @@ impl AddressSpace {
                 |problem: String| SpaceError { tag: Some(position), id: id.clone(), problem };
             let check = if tag.shown == Shown::ByCatalog { check_foreign_id } else { check_id };
             check(&id).map_err(|problem| error(problem.into()))?;
-            let item = Item::new(id.as_str().into(), tag.info, index, position as TagIndex);
+            let item = Item::new(
+                id.as_str().into(),
+                Binding { origin: origin.clone(), tag: tag.index, info: tag.info },
+            );
             match self.by_id.entry(item.id().clone()) {
                 Entry::Occupied(other) => {
                     return Err(error(format!(
                         "is already used in source {:?}",
-                        self.sources[other.get().source()].0
+                        other.get().binding().origin.name
                     )));
                 }
                 Entry::Vacant(free) => free.insert(item.clone()),
             };
-            if let Some((mount, _)) = self.catalog(index) {
-                mount.adopt(&item);
-            }
+            self.adopt(&item, &item);
             match tag.shown {
                 Shown::ById => self.tree.insert(&prefix, None, &tag.name, item),
                 Shown::Under(folder) => self.tree.insert(&prefix, Some(folder), &tag.name, item),
@@ -130,15 +137,30 @@ impl AddressSpace {
     fn declared(&self, id: &str) -> Result<Item, Hresult> {
         let property = || {
             let (owner, name) = id.rsplit_once('.')?;
-            let owner =
-                self.by_id.get(owner).filter(|owner| self.catalog(owner.source()).is_none())?;
-            self.constants.item(owner, name)
+            let is_ours = |owner: &&Item| owner.binding().origin.driver.other_server().is_none();
+            self.property_item(self.by_id.get(owner).filter(is_ours)?, name)
         };
         match self.by_id.get(id).cloned().or_else(property) {
             Some(item) => Ok(item),
             None if check_id(id).is_err() => Err(Hresult::OPC_E_INVALIDITEMID),
             None => Err(Hresult::OPC_E_UNKNOWNITEMID),
         }
+    }
+
+    fn property_item(&self, owner: &Item, name: &str) -> Option<Item> {
+        let (property, of_type) = properties::named(&owner.info(), name)?;
+        let new = |id: &String| {
+            let (tag, info) =
+                (self.constants.add(owner, property), ItemInfo::new(of_type, Access::Read).into());
+            Item::new(id.as_str().into(), Binding { origin: self.sources[0].clone(), tag, info })
+        };
+        Some(
+            self.property_items
+                .lock()
+                .entry(format!("{}.{name}", owner.id()))
+                .or_insert_with_key(new)
+                .clone(),
+        )
     }
 
     /// Every item that is declared, branch by branch.

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use tagwire_model::{Listing, Pattern, Text, VarType};
+use tagwire_model::{ItemInfo, Listing, Pattern, Text, VarType};
 
 use super::AddressSpace;
 use crate::Item;
@@ -33,7 +33,11 @@ impl Filter {
     }
 
     fn passes_item(&self, item: &Item) -> bool {
-        let info = item.info();
+        self.passes(&item.info())
+    }
+
+    /// Whether an item has the type and the rights.
+    pub fn passes(&self, info: &ItemInfo) -> bool {
         (self.of_type == VarType::EMPTY || self.of_type == info.canonical_type)
             && (self.rights == 0 || self.rights & info.access.bits() != 0)
     }
@@ -113,6 +117,10 @@ impl Tree {
 impl AddressSpace {
     fn node(&self, at: BranchId) -> &Branch {
         &self.tree.branches[at.0]
+    }
+
+    pub(super) fn branch_id(&self, at: BranchId) -> Arc<str> {
+        self.node(at).id.clone()
     }
 
     /// The branch with this id, or at the end of this path of names.

@@ -15,6 +15,8 @@ pub fn ms(ms: u64) -> Duration {
 
 /// Tags `Level` (range 40 to 70), `Raw` (no range) and `Profile` (an array in that range).
 pub struct Device {
+    /// It absorbs a device with the same.
+    address: u8,
     pub values: Mutex<Vec<Value>>,
     pub delay: Mutex<Duration>,
     pub reads: Mutex<Vec<(Instant, Vec<TagIndex>)>>,
@@ -22,6 +24,33 @@ pub struct Device {
 }
 
 impl Device {
+    pub fn at(address: u8) -> Arc<Self> {
+        let values = vec![Value::R8(45.0), Value::R8(0.0), Value::zero(VarType::R8.array())].into();
+        Arc::new(Self {
+            address,
+            values,
+            delay: Mutex::default(),
+            reads: Mutex::default(),
+            writes: Mutex::default(),
+        })
+    }
+
+    pub fn source(self: Arc<Self>, name: &str) -> Source {
+        let range = Eu::Analog { low: 40.0, high: 70.0 };
+        let tags = [
+            (0, "Level", VarType::R8, range.clone()),
+            (1, "Raw", VarType::R8, Eu::None),
+            (2, "Profile", VarType::R8.array(), range),
+        ]
+        .map(|(index, name, of, eu)| Tag {
+            index,
+            name: name.into(),
+            shown: Shown::ById,
+            info: Arc::new(ItemInfo { eu, ..ItemInfo::new(of, Access::ReadWrite) }),
+        });
+        Source { name: name.into(), prefix: name.into(), tags: tags.into(), driver: self }
+    }
+
     pub fn set(&self, tag: usize, value: f64) {
         self.values.lock()[tag] = Value::R8(value);
     }
@@ -58,6 +87,10 @@ impl Driver for Device {
         self.wait().await;
         vec![Hresult::S_OK; writes.len()]
     }
+
+    fn absorb(&self, new: &dyn Driver) -> Option<Vec<TagIndex>> {
+        (new.of_kind::<Self>()?.address == self.address).then(|| vec![0, 1, 2])
+    }
 }
 
 pub struct Plant {
@@ -68,33 +101,9 @@ pub struct Plant {
 
 pub fn plant() -> Plant {
     let mut space = AddressSpace::default();
-    let [a, b] = ["A", "B"].map(|name| {
-        let values = vec![Value::R8(45.0), Value::R8(0.0), Value::zero(VarType::R8.array())].into();
-        let device = Arc::new(Device {
-            values,
-            delay: Mutex::default(),
-            reads: Mutex::default(),
-            writes: Mutex::default(),
-        });
-        let range = Eu::Analog { low: 40.0, high: 70.0 };
-        let tags = [
-            ("Level", VarType::R8, range.clone()),
-            ("Raw", VarType::R8, Eu::None),
-            ("Profile", VarType::R8.array(), range),
-        ]
-        .map(|(name, of, eu)| Tag {
-            name: name.into(),
-            shown: Shown::ById,
-            info: Arc::new(ItemInfo { eu, ..ItemInfo::new(of, Access::ReadWrite) }),
-        });
-        space
-            .add(Source {
-                name: name.into(),
-                prefix: name.into(),
-                tags: tags.into(),
-                driver: device.clone(),
-            })
-            .unwrap();
+    let [a, b] = [("A", 0), ("B", 1)].map(|(name, address)| {
+        let device = Device::at(address);
+        space.add(device.clone().source(name)).unwrap();
         device
     });
     Plant { engine: Engine::start(space, DEFAULT_JOB_TIMEOUT), a, b }
@@ -102,7 +111,7 @@ pub fn plant() -> Plant {
 
 impl Plant {
     pub fn item(&self, id: &str) -> Result<Item, Hresult> {
-        self.engine.space().resolve(id)
+        self.engine.resolve(id)
     }
 
     /// Client handles are the positions in `ids`.

@@ -9,7 +9,7 @@ use crate::device::*;
 fn write(plant: &Plant, role: Role, entries: &[(&str, Value)]) -> WriteJob {
     let actor = Arc::new(Actor {
         user: "operator".into(),
-        role,
+        grant: role.into(),
         front: "test",
         peer: [127, 0, 0, 1].into(),
     });

@@ -3,6 +3,7 @@
 
 mod device;
 mod jobs;
+mod reconfiguring;
 mod shelf;
 mod space;
 mod subscriptions;

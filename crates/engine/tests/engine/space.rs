@@ -9,7 +9,9 @@ fn source(prefix: &str, folder: Option<&'static str>, names: &[&str]) -> Source 
     let info = Arc::new(ItemInfo::new(VarType::R8, Access::Read));
     let tags = names
         .iter()
-        .map(|name| Tag {
+        .zip(0..)
+        .map(|(name, index)| Tag {
+            index,
             name: (*name).into(),
             shown: folder.map_or(Shown::ById, Shown::Under),
             info: info.clone(),

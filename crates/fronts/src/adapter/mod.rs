@@ -11,10 +11,10 @@ use ipnet::IpNet;
 use jiff::tz::TimeZone;
 use tagwire_adapter::{Flaw, READ_REQUEST, WRITE_DONE, Write};
 pub use tagwire_adapter::{Kind, MAX_VARIABLES, encode_name};
-use tagwire_engine::{Engine, Item, Rate};
+use tagwire_engine::{Engine, Rate};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
-use tokio::task::JoinSet;
+use tokio::sync::Semaphore;
 use tokio::time::{sleep, timeout};
 use tracing::{debug, warn};
 
@@ -25,10 +25,10 @@ const MAX_CONNECTIONS: usize = 1024;
 const MAX_REQUEST: usize = 1 << 20;
 
 /// An item that is served.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Listed {
-    /// The item.
-    pub item: Item,
+    /// Its id.
+    pub id: Arc<str>,
     /// Its name on the wire, from [`encode_name`].
     pub name: Vec<u8>,
     /// The type to send it in, in place of the one that carries its own.
@@ -38,7 +38,7 @@ pub struct Listed {
 }
 
 /// How the front behaves.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Settings {
     /// All that is served, in order.
     pub items: Vec<Listed>,
@@ -59,7 +59,7 @@ impl Default for Settings {
         Self {
             items: Vec::new(),
             allow: None,
-            rate: Rate::at_least(250),
+            rate: Rate::by_default(250),
             timeout: Duration::from_secs(5),
             encoding: encoding_rs::UTF_8,
             time_zone: TimeZone::UTC,
@@ -73,13 +73,15 @@ enum Port {
     Write,
 }
 
-/// Serves until dropped. Without a `write` listener nothing can be written.
-pub async fn serve(
+/// Shelves the items at once, and serves until `stop` ends. Requests that are under way then still finish.
+/// Without a `write` listener nothing can be written.
+pub fn serve(
     read: TcpListener,
     write: Option<TcpListener>,
     engine: Arc<Engine>,
     settings: Settings,
-) {
+    stop: impl Future<Output = ()>,
+) -> impl Future<Output = ()> {
     for address in
         [Some(&read), write.as_ref()].into_iter().flatten().flat_map(TcpListener::local_addr)
     {
@@ -90,16 +92,21 @@ pub async fn serve(
         }
     }
     let variables = Arc::new(Variables::new(engine, settings));
-    let writing = async {
-        if let Some(write) = write {
-            listen(write, Port::Write, &variables).await;
+    async move {
+        let writing = async {
+            if let Some(write) = write {
+                listen(write, Port::Write, &variables).await;
+            }
+        };
+        tokio::select! {
+        _ = async { tokio::join!(listen(read, Port::Read, &variables), writing) } => {}
+        () = stop => {}
         }
-    };
-    tokio::join!(listen(read, Port::Read, &variables), writing);
+    }
 }
 
 async fn listen(listener: TcpListener, port: Port, variables: &Arc<Variables>) {
-    let mut connections = JoinSet::new();
+    let places = Arc::new(Semaphore::new(MAX_CONNECTIONS));
     let is_allowed = |ip: IpAddr| {
         variables
             .settings
@@ -108,21 +115,22 @@ async fn listen(listener: TcpListener, port: Port, variables: &Arc<Variables>) {
             .is_none_or(|nets| nets.iter().any(|net| net.contains(&ip)))
     };
     loop {
-        let accepted = tokio::select! {
-            biased;
-            Some(_) = connections.join_next() => continue,
-            accepted = listener.accept() => accepted,
-        };
-        match accepted.map(|(stream, peer): (_, SocketAddr)| (stream, peer.ip().to_canonical())) {
+        match listener
+            .accept()
+            .await
+            .map(|(stream, peer): (_, SocketAddr)| (stream, peer.ip().to_canonical()))
+        {
             Ok((_, peer)) if !is_allowed(peer) => {
                 warn!(%peer, "adapter connection refused: the address is not in allow")
             }
-            Ok((_, peer)) if connections.len() >= MAX_CONNECTIONS => {
-                warn!(%peer, "adapter connection refused: the limit of {MAX_CONNECTIONS} is reached");
-            }
             Ok((stream, peer)) => {
+                let Ok(place) = places.clone().try_acquire_owned() else {
+                    warn!(%peer, "adapter connection refused: the limit of {MAX_CONNECTIONS} is reached");
+                    continue;
+                };
                 let variables = variables.clone();
-                connections.spawn(async move {
+                tokio::spawn(async move {
+                    let _place = place;
                     if let Err(problem) = converse(stream, peer, port, &variables).await {
                         warn!(%peer, "adapter request dropped: {problem}");
                     }

@@ -15,6 +15,7 @@ pub(super) struct Variables {
     pub settings: Settings,
     engine: Arc<Engine>,
     subscription: Subscription,
+    /// For each listed item; 0 for one that could not be added.
     handles: Vec<Handle>,
     by_name: HashMap<Vec<u8>, usize>,
 }
@@ -24,7 +25,7 @@ impl Variables {
         let mut subscription = Subscription::new(&engine, settings.rate, true);
         let member = |listed: &Listed| {
             Ok(Member {
-                item: listed.item.clone(),
+                item: engine.resolve(&listed.id)?,
                 active: true,
                 client_handle: 0,
                 requested_type: VarType::EMPTY,
@@ -42,20 +43,26 @@ impl Variables {
     pub async fn answer(&self) -> Option<Vec<u8>> {
         self.subscription.ticker().settled().await;
         let mut answer = Answer::default();
-        for (listed, sample) in
-            self.settings.items.iter().zip(self.subscription.cached(&self.handles))
+        for ((listed, handle), sample) in self
+            .settings
+            .items
+            .iter()
+            .zip(&self.handles)
+            .zip(self.subscription.cached(&self.handles))
         {
-            let (field, quality) = self.field(listed, &sample);
+            let (field, quality) = self.field(listed, *handle, &sample);
             answer.push(&listed.name, self.time(sample.time), quality.0.to_le_bytes()[0], &field);
         }
         answer.finish()
     }
 
     /// The protocol has no place for an error, so the quality has to tell of it.
-    fn field(&self, listed: &Listed, sample: &Sample) -> (Field, Quality) {
+    fn field(&self, listed: &Listed, handle: Handle, sample: &Sample) -> (Field, Quality) {
         let own = Some(sample.value.var_type()).filter(|of| *of != VarType::EMPTY);
         let kind = listed.kind.unwrap_or_else(|| {
-            Kind::carrying(own.unwrap_or_else(|| listed.item.info().canonical_type))
+            let declared =
+                || Some(self.subscription.member(handle).ok()?.item.info().canonical_type);
+            Kind::carrying(own.or_else(declared).unwrap_or_default())
         });
         let field = if sample.error.failed() {
             Err(sample.error)
@@ -98,12 +105,15 @@ impl Variables {
         }
         let actor = Arc::new(Actor {
             user: "(no login)".into(),
-            role: Role::Write,
+            grant: Role::Write.into(),
             front: "adapter",
             peer,
         });
-        let codes =
-            self.engine.write(&actor, vec![(Ok(listed.item.clone()), value)]).finish().await;
+        let codes = self
+            .engine
+            .write(&actor, vec![(self.engine.resolve(&listed.id), value)])
+            .finish()
+            .await;
         Ok(codes.iter().all(|code| !code.failed()))
     }
 }

@@ -18,7 +18,7 @@ use crate::connection::Numbers;
 use crate::shutdown::Listeners;
 
 /// What one client, which is one server object, may hold.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Limits {
     /// Groups.
     pub max_groups: usize,

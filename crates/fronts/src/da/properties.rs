@@ -15,7 +15,7 @@ const LAST_CORE_PROPERTY: u32 = 8;
 
 impl Server {
     async fn item(&self, id: &str) -> Result<Item, Hresult> {
-        self.engine().space().look_up(&[id]).await.pop().unwrap_or(Err(Hresult::E_UNEXPECTED))
+        self.engine().look_up(&[id]).await.pop().unwrap_or(Err(Hresult::E_UNEXPECTED))
     }
 }
 

@@ -2,7 +2,6 @@
 
 mod server_list;
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
 use tagwire_dcom::auth::Accounts;
@@ -10,8 +9,8 @@ pub use tagwire_dcom::auth::{Credentials, Level};
 pub use tagwire_dcom::export::{Callbacks, Options};
 use tagwire_dcom::export::{Class, Create, Exporter};
 use tagwire_dcom::{Guid, guid};
-use tagwire_engine::{Actor, Engine, User};
-use tagwire_model::{Hresult, Role};
+use tagwire_engine::{Actor, Engine, Users};
+use tagwire_model::Hresult;
 use tagwire_opc::SERVER_INTERFACES;
 use tagwire_opc::common::{CATEGORY_DA_2, SERVER_LIST_CLSID};
 use tokio::net::TcpListener;
@@ -28,7 +27,7 @@ pub const DA_CLSID: Guid = guid("1d782f14-ee34-4dee-aa17-0c940317cb99");
 pub const RESERVED_CLSIDS: [Guid; 2] = [Guid::nil(), SERVER_LIST_CLSID];
 
 /// How the front behaves.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Settings {
     /// Those of DCOM itself.
     pub options: Options,
@@ -78,13 +77,13 @@ impl Settings {
 pub async fn serve(
     listener: TcpListener,
     engine: Arc<Engine>,
-    users: &[User],
+    users: Users,
     settings: Settings,
     stop: impl Future<Output = ()>,
 ) {
     settings.warn_of_weak_modes();
     let front = da::Front::new(engine, settings.limits);
-    let (identities, create) = (settings.identities(), da_factory(front.clone(), users));
+    let (identities, create) = (settings.identities(), da_factory(front.clone(), &users));
     let mut classes: Vec<Class> = identities
         .iter()
         .map(|entry| Class { clsid: entry.clsid, open: false, create: create.clone() })
@@ -94,31 +93,48 @@ pub async fn serve(
         open: settings.anonymous_server_list,
         create: Arc::new(move |_| Ok(Arc::new(ServerList(identities.clone())))),
     });
-    let accounts = Accounts::new(
-        &gethostname::gethostname().to_string_lossy(),
-        users.iter().map(|user| Credentials::new(&user.name, &user.password)),
-        settings.ntlm_v1,
-    );
+    let accounts =
+        Accounts::new(&gethostname::gethostname().to_string_lossy(), [], settings.ntlm_v1);
     let exporter = Exporter::new(settings.options, accounts, classes, &SERVER_INTERFACES);
+    let follow_users = async {
+        let mut users = users.watch();
+        loop {
+            let credentials = users
+                .borrow_and_update()
+                .iter()
+                .map(|(user, _)| Credentials::new(&user.name, &user.password))
+                .collect();
+            exporter.set_accounts(credentials);
+            if users.changed().await.is_err() {
+                return;
+            }
+        }
+    };
     let farewell = async {
         stop.await;
         front.announce_shutdown("tagwire is stopping").await;
     };
     tokio::select! {
-        () = exporter.serve(listener) => {}
-        () = farewell => {}
-    }
+            biased;
+    () = follow_users => {}
+    () = exporter.clone().serve(listener) => {}
+            () = farewell => {}
+        }
 }
 
-fn da_factory(front: Arc<da::Front>, users: &[User]) -> Create {
-    let roles: HashMap<String, Role> =
-        users.iter().map(|user| (user.name.clone(), user.role)).collect();
+fn da_factory(front: Arc<da::Front>, users: &Users) -> Create {
+    let users = users.watch();
     Arc::new(move |caller| {
-        let known = caller.login.user().and_then(|who| roles.get_key_value(&who.user));
-        let (user, role) = known.ok_or(Hresult::E_ACCESSDENIED)?;
+        let who = caller.login.user().ok_or(Hresult::E_ACCESSDENIED)?;
+        let grant = users
+            .borrow()
+            .iter()
+            .find(|(user, _)| user.name == who.user)
+            .map(|(_, grant)| grant.clone());
+        let grant = grant.ok_or(Hresult::E_ACCESSDENIED)?;
         Ok(front.connect(Actor {
-            user: user.clone(),
-            role: *role,
+            user: who.user.clone(),
+            grant,
             front: "dcom",
             peer: caller.peer.ip(),
         }))

@@ -161,7 +161,7 @@ impl Rig {
     pub async fn new() -> Self {
         let (device, sink) = (Arc::default(), Arc::default());
         let info = Arc::new(ItemInfo::new(VarType::R8, Access::ReadWrite));
-        let tags = vec![Tag { name: "X".into(), shown: Shown::ById, info }];
+        let tags = vec![Tag { name: "X".into(), index: 0, shown: Shown::ById, info }];
         let mut space = AddressSpace::default();
         let driver = Arc::new(Device(Arc::clone(&device)));
         space.add(Source { name: "D".into(), prefix: "D".into(), tags, driver }).unwrap();
@@ -169,7 +169,7 @@ impl Rig {
         let front = Front::new(engine.clone(), Limits::default());
         let actor = Actor {
             user: "u".into(),
-            role: Role::Write,
+            grant: Role::Write.into(),
             front: "test",
             peer: Ipv4Addr::LOCALHOST.into(),
         };

@@ -109,7 +109,7 @@ async fn subscribe(sink: Signer) -> Result<Pointer> {
     let front = Front::new(Engine::start(space, DEFAULT_JOB_TIMEOUT), Limits::default());
     let actor = Actor {
         user: "bench".into(),
-        role: Role::Read,
+        grant: Role::Read.into(),
         front: "bench",
         peer: Ipv4Addr::LOCALHOST.into(),
     };

@@ -2,6 +2,7 @@
 
 mod changes;
 mod client;
+mod devices;
 mod idle;
 mod round_trip;
 #[path = "../../tests/running/mod.rs"]
@@ -9,8 +10,12 @@ mod running;
 
 type Benchmark = fn() -> anyhow::Result<()>;
 
-const BENCHMARKS: [(&str, Benchmark); 3] =
-    [("changes", changes::run), ("idle", idle::run), ("client", client::run)];
+const BENCHMARKS: [(&str, Benchmark); 4] = [
+    ("changes", changes::run),
+    ("idle", idle::run),
+    ("client", client::run),
+    ("devices", devices::run),
+];
 
 /// Runs those that the arguments name, or else all.
 fn main() -> anyhow::Result<()> {
@@ -23,6 +28,14 @@ fn main() -> anyhow::Result<()> {
         wanted.is_empty() || wanted.iter().any(|word| word == name)
     };
     BENCHMARKS.iter().filter(is_wanted).try_for_each(|(_, run)| run())
+}
+
+/// The processor time that a process's threads have used.
+fn cpu_seconds(process: u32) -> anyhow::Result<f64> {
+    let stat = std::fs::read_to_string(format!("/proc/{process}/stat"))?;
+    // The user and system times, in Linux's hundredths of a second.
+    let times = stat.rsplit(')').next().unwrap_or_default().split_whitespace().skip(11).take(2);
+    Ok(times.map(str::parse::<f64>).sum::<Result<f64, _>>()? / 100.0)
 }
 
 fn median<T: PartialOrd + Copy>(mut figures: Vec<T>) -> T {

@@ -5,24 +5,25 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use serde_json::json;
+use tagwire_drivers::device::SYSTEM_BRANCH;
 use tagwire_engine::Item;
-use tagwire_model::VarType;
+use tagwire_model::{ItemInfo, VarType};
 
 use super::output::{Output, Row};
 use crate::config::Config;
+use crate::tag_csv::{self, TagFile};
 use crate::{import, text_file};
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// A configuration in TOML, or an OPCAdapter XML file
+    /// A configuration in TOML, a Kepware tag CSV, or an OPCAdapter XML file
     file: PathBuf,
     /// Print one JSON object for each tag
     #[arg(long)]
     json: bool,
 }
 
-fn row(item: &Item) -> Row {
-    let info = item.info();
+fn row(id: &str, info: &ItemInfo) -> Row {
     // Only the other server knows its item's type.
     let of_type = if info.canonical_type == VarType::EMPTY {
         "unknown".into()
@@ -30,26 +31,30 @@ fn row(item: &Item) -> Row {
         info.canonical_type.to_string()
     };
     Row::plain(json!({
-        "item": &**item.id(), "type": of_type, "access": info.access.name(), "address": info.address, "description": info.description,
+        "item": id, "type": of_type, "access": info.access.name(), "address": info.address, "description": info.description,
     }))
 }
 
 pub fn run(Arguments { file, json }: Arguments) -> Result<()> {
     let text = text_file::read(&file)?;
-    let config = if import::is_xml(&text) {
-        import::convert(&file, &text, None)?.1
+    let (output, columns) = (Output { json }, ["item", "type", "access", "address", "description"]);
+    let count = if !import::is_xml(&text) && tag_csv::is_one(&file, &text) {
+        let tags = import::tags::list(TagFile::parse(&file, &text)?)?;
+        output.print(&columns, tags.iter().map(|(name, info)| row(name, info)))?;
+        tags.len()
     } else {
-        Config::parse(&file, &text)?
+        let config = if import::is_xml(&text) {
+            import::convert(&file, &text, None)?.1
+        } else {
+            Config::parse(&file, &text)?
+        };
+        let is_declared = |item: &&Item| item.id().rsplit('.').nth(1) != Some(SYSTEM_BRANCH);
+        output.print(
+            &columns,
+            config.space.items().filter(is_declared).map(|item| row(item.id(), &item.info())),
+        )?;
+        config.warn_of_gaps();
+        config.space.items().filter(is_declared).count()
     };
-    Output { json }.print(
-        &["item", "type", "access", "address", "description"],
-        config.space.items().map(row),
-    )?;
-    config.warn_of_gaps();
-    Ok(writeln!(
-        io::stderr(),
-        "{} is valid; tags: {}",
-        file.display(),
-        config.space.items().count()
-    )?)
+    Ok(writeln!(io::stderr(), "{} is valid; tags: {count}", file.display())?)
 }

@@ -1,28 +1,24 @@
 //! `tagwire serve`.
 
-use std::io::{self, ErrorKind, Write};
-use std::net::SocketAddr;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
 use anyhow::{Result, anyhow};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-use tagwire_engine::Engine;
-use tagwire_fronts::adapter;
-use tagwire_fronts::dcom::{self, DA_CLSID, DA_PROG_ID};
-use tokio::net::TcpListener;
-use tracing::{debug, info, warn};
+use tagwire_fronts::dcom::{DA_CLSID, DA_PROG_ID};
+use tokio::task::spawn_blocking;
+use tracing::{debug, error, info, warn};
 
-use crate::config::{Adapter, Config, DCOM_PORT, Dcom};
-use crate::signals::Signals;
+use crate::config::{Config, DCOM_PORT};
+use crate::server::Server;
+use crate::signals::{Request, Signals};
 use crate::state::StateFolder;
+use crate::{saving, text_file};
 
-/// What runs with no `--config`, besides the admin user.
-const DEMONSTRATION: &str = "version = 1\n[dcom]\n[[source]]\nname = 'Sim'\ndriver = 'simulator'";
+/// What runs with no `--config`, besides the admin user and the DCOM front.
+const DEMONSTRATION: &str = "version = 1\n[[source]]\nname = 'Sim'\ndriver = 'simulator'";
 /// For the demonstration, where DCOM's own port cannot be had.
 const SPARE_PORT: u16 = 1135;
-/// For the writes that are under way, and again for leaving each source.
-const STOP_LIMIT: Duration = Duration::from_secs(3);
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -35,107 +31,100 @@ pub struct Arguments {
 }
 
 pub fn run(Arguments { config, state_dir }: Arguments) -> Result<()> {
-    let (config, admin_file) = match config {
-        Some(path) => (Config::load(&path)?, None),
-        None => {
-            let state = StateFolder::new(state_dir)?;
-            let config = Config::parse(Path::new("built-in configuration"), DEMONSTRATION)?;
-            (Config { users: vec![state.admin()?], ..config }, Some(state.admin_file()))
-        }
-    };
-    config.warn_of_gaps();
     allow_more_descriptors();
-    crate::block_on(serve(config, admin_file))
+    crate::block_on(serve(config, StateFolder::new(state_dir)))
 }
 
-async fn serve(config: Config, admin_file: Option<PathBuf>) -> Result<()> {
-    let Config { users, dcom, adapter, space, job_timeout } = config;
-    let mut signals = Signals::catch()?;
-    let mut ready = String::from("ready");
-    let mut dcom_front = None;
-    if let Some(Dcom { listen, settings }) = dcom {
-        let listener = match bind(listen).await {
-            Err(error) if admin_file.is_some() => {
-                warn!("{error}. Taking port {SPARE_PORT}, which Windows clients cannot use");
-                bind(SocketAddr::new(listen.ip(), SPARE_PORT)).await?
-            }
-            result => result?,
-        };
-        ready += &format!(" opcda://{}/{DA_PROG_ID}", reachable(&listener)?);
-        if let (Some(file), [admin]) = (&admin_file, &users[..]) {
-            let _ = io::stderr()
-                .write_all(next_steps(listener.local_addr()?, &admin.name, file).as_bytes());
-        }
-        dcom_front = Some((listener, settings));
-    }
-    let mut adapter_front = None;
-    if let Some(Adapter { read, write, settings }) = adapter {
-        let (read, write) = (
-            bind(read).await?,
-            if let Some(write) = write { Some(bind(write).await?) } else { None },
-        );
-        for listener in [Some(&read), write.as_ref()].into_iter().flatten() {
-            ready += &format!(" adapter://{}", reachable(listener)?);
-        }
-        adapter_front = Some((read, write, settings));
-    }
-
-    let engine = Engine::start(space, job_timeout);
+async fn serve(path: Option<PathBuf>, state: Result<StateFolder>) -> Result<()> {
+    let (mut signals, mut server) = (Signals::catch()?, Server::new());
+    let file = path.map(|path| ConfigFile {
+        copy: state.as_ref().ok().map(|state| state.copy_of(&path)),
+        path,
+    });
+    let urls = match &file {
+        Some(file) => file.apply(&mut server).await?,
+        None => demonstrate(&mut server, &state?).await?,
+    };
     // Nobody may be reading, and that is no reason to stop.
-    let _ = writeln!(io::stdout(), "{ready}");
-    let stop = async {
-        signals.stop().await;
-        info!("stopping");
-    };
-    let until_stopped = async {
-        match dcom_front {
-            Some((listener, settings)) => {
-                dcom::serve(listener, engine.clone(), &users, settings, stop).await
+    let _ = writeln!(io::stdout(), "{}", [vec!["ready".into()], urls].concat().join(" "));
+    let result = loop {
+        let request = tokio::select! {
+            request = signals.next() => request,
+            failure = server.failure() => break Err(failure),
+        };
+        match (request, &file) {
+            (Request::Stop, _) => break Ok(()),
+            (Request::Reload, None) => {
+                warn!("SIGHUP changes nothing: there is no --config to read again")
             }
-            None => stop.await,
+            (Request::Reload, Some(file)) => match file.apply(&mut server).await {
+                Ok(urls) => {
+                    info!(listening = urls.join(" "), "SIGHUP: the configuration is reloaded")
+                }
+                Err(error) => error!(
+                    "SIGHUP: the new configuration is refused, and the old one goes on: {error:#}"
+                ),
+            },
         }
     };
-    match adapter_front {
-        Some((read, write, settings)) => tokio::select! {
-            () = adapter::serve(read, write, engine.clone(), settings) => {}
-            () = until_stopped => {}
-        },
-        None => until_stopped.await,
-    }
-    engine.stop(STOP_LIMIT).await;
-    Ok(())
+    info!("stopping");
+    server.stop().await;
+    result
 }
 
-/// A listener's address as a client would give it.
-fn reachable(listener: &TcpListener) -> Result<String> {
-    let address = listener.local_addr()?;
-    Ok(match address.ip().is_unspecified() {
-        true => format!("{}:{}", gethostname::gethostname().display(), address.port()),
-        false => address.to_string(),
-    })
+struct ConfigFile {
+    path: PathBuf,
+    /// Of the last text that ran.
+    copy: Option<PathBuf>,
 }
 
-async fn bind(address: SocketAddr) -> Result<TcpListener> {
-    TcpListener::bind(address).await.map_err(|error| {
-        let (port, program) = (address.port(), std::env::current_exe().unwrap_or_else(|_| "tagwire".into()));
-        let advice = match error.kind() {
-            ErrorKind::PermissionDenied => {
-                format!("; to allow it, run `sudo setcap cap_net_bind_service=+ep {}`", program.display())
-            }
-            ErrorKind::AddrInUse if port == DCOM_PORT => {
-                "; another program has the port, perhaps Samba or a second tagwire: see `ss -ltnp sport = :135`".into()
-            }
-            ErrorKind::AddrInUse => format!("; `ss -ltnp sport = :{port}` shows which program has the port"),
-            ErrorKind::AddrNotAvailable => "; this host has no such address".into(),
-            _ => String::new(),
+impl ConfigFile {
+    async fn apply(&self, server: &mut Server) -> Result<Vec<String>> {
+        let path = self.path.clone();
+        let load = move || {
+            text_file::read(&path).and_then(|text| Ok((Config::parse(&path, &text)?, text)))
         };
-        anyhow!("cannot listen on {address}: {error}{advice}")
-    })
+        let (config, text) = spawn_blocking(load).await?.map_err(|error| {
+            match self.copy.as_ref().filter(|copy| copy.exists()) {
+                Some(copy) => {
+                    anyhow!("{error:#} (the last one that ran is kept as {})", copy.display())
+                }
+                None => error,
+            }
+        })?;
+        config.warn_of_gaps();
+        let urls = server.apply(config).await?;
+        if let Some(copy) = self.copy.clone() {
+            let save = move || {
+                saving::save(&copy, text.as_bytes()).unwrap_or_else(|error| warn!("cannot keep a copy of the configuration as {}: {error}; give another --state-dir", copy.display()))
+            };
+            spawn_blocking(save).await?;
+        }
+        Ok(urls)
+    }
 }
 
-fn next_steps(address: SocketAddr, user: &str, admin_file: &Path) -> String {
-    let port =
-        if address.port() == DCOM_PORT { String::new() } else { format!(":{}", address.port()) };
+async fn demonstrate(server: &mut Server, state: &StateFolder) -> Result<Vec<String>> {
+    let admin = state.admin()?;
+    let mut start = async |port: u16| {
+        let config = Config::parse(
+            Path::new("built-in configuration"),
+            &format!("{DEMONSTRATION}\n[dcom]\nlisten = '127.0.0.1:{port}'"),
+        )?;
+        let urls = server.apply(Config { users: vec![admin.clone()], ..config }).await?;
+        let _ =
+            io::stderr().write_all(next_steps(port, &admin.name, &state.admin_file()).as_bytes());
+        anyhow::Ok(urls)
+    };
+    match start(DCOM_PORT).await {
+        Err(error) => warn!("{error}. Taking port {SPARE_PORT}, which Windows clients cannot use"),
+        started => return started,
+    }
+    start(SPARE_PORT).await
+}
+
+fn next_steps(port: u16, user: &str, admin_file: &Path) -> String {
+    let port = if port == DCOM_PORT { String::new() } else { format!(":{port}") };
     let (url, file) = (format!("opcda://localhost{port}/{DA_PROG_ID}"), admin_file.display());
     format!(
         "\

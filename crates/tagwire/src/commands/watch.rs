@@ -105,7 +105,7 @@ impl Arguments {
         while left > 0 && (has_had_value || !latest.iter().all(has_failed)) {
             let changes = tokio::select! {
                 changes = queue.take() => changes,
-                () = signals.stop_or_hang_up() => break,
+                _ = signals.next() => break,
             };
             let mut out = BufWriter::new(io::stdout());
             for (position, sample) in changes.into_iter().take(left) {

@@ -18,6 +18,7 @@ pub const WRITE_PORT: u16 = 4445;
 const KEYS: [&str; 8] =
     ["read", "write", "allow", "rate_ms", "timeout_ms", "encoding", "time_zone", "items"];
 
+#[derive(Clone, PartialEq)]
 pub struct Adapter {
     pub read: SocketAddr,
     pub write: Option<SocketAddr>,
@@ -106,7 +107,7 @@ fn listed(field: Field<'_>, space: &AddressSpace, encoding: &'static Encoding) -
         name.problem_at(format_args!("this name is empty, or in {} it has a byte that marks the parts of a frame; give another alias", encoding.name()))
     };
     Ok(Listed {
-        item,
+        id: item.id().clone(),
         name: encode_name(name.text()?, encoding).ok_or_else(unsendable)?,
         kind: of_kind,
         writable,

@@ -36,6 +36,7 @@ const KEYS: [&str; 20] = [
 ];
 const LARGEST: usize = i32::MAX as usize;
 
+#[derive(Clone, PartialEq)]
 pub struct Dcom {
     pub listen: SocketAddr,
     pub settings: Settings,

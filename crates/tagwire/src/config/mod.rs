@@ -2,6 +2,9 @@
 
 mod adapter;
 mod dcom;
+mod device;
+mod hart;
+mod modbus;
 mod net;
 mod opcda;
 pub mod reader;
@@ -19,8 +22,9 @@ use tagwire_engine::{AddressSpace, DEFAULT_JOB_TIMEOUT, User};
 
 pub use self::adapter::{Adapter, READ_PORT, WRITE_PORT};
 pub use self::dcom::{DCOM_PORT, Dcom};
+pub use self::device::{CURVES, TagSpec};
+pub use self::modbus::locate as locate_modbus;
 use self::reader::{Checked, Table};
-use crate::text_file;
 
 const VERSION: i128 = 1;
 
@@ -33,8 +37,9 @@ pub struct Config {
 }
 
 impl Config {
+    #[cfg(test)]
     pub fn load(path: &Path) -> Result<Self> {
-        Self::parse(path, &text_file::read(path)?)
+        Self::parse(path, &crate::text_file::read(path)?)
     }
 
     /// `path` names the text in errors, and is what its paths are relative to.

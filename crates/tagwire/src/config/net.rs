@@ -47,3 +47,14 @@ pub fn host(field: Field<'_>) -> Checked<String> {
         _ => Err(field.problem("must list host names or IP addresses, without ports")),
     }
 }
+
+/// Where a device listens.
+pub fn device(field: Field<'_>, usual_port: u16) -> Checked<HostPort> {
+    match field.text()?.trim().parse() {
+        Ok(HostPort { host, port }) if port != Some(0) => {
+            Ok(HostPort { host, port: port.or(Some(usual_port)) })
+        }
+        _ => Err(field
+            .problem(format_args!("must be HOST or HOST:PORT, such as \"10.0.0.5:{usual_port}\""))),
+    }
+}

@@ -9,7 +9,7 @@ use tagwire_drivers::opcda::{DeclaredGroup, OpcDa, Settings};
 use tagwire_remote::{GroupOptions, ItemSpec, Options};
 
 use super::reader::{Checked, Field, Table};
-use super::sources::Built;
+use super::sources::{Built, Naming};
 use super::{net, users};
 
 pub const KEYS: [&str; 20] = [
@@ -37,22 +37,22 @@ pub const KEYS: [&str; 20] = [
 const GROUP_KEYS: [&str; 7] =
     ["name", "rate_ms", "deadband", "time_bias", "active", "subscribed", "items"];
 
-pub fn read<'a>(table: Table<'a>, folder: &Path) -> Checked<Built<'a>> {
+pub fn read<'a>(table: Table<'a>, naming: Naming<'_>) -> Checked<Built<'a>> {
     let url = table.required("url")?;
-    let mut settings = Settings {
+    let settings = Settings {
         url: url
             .text()?
             .parse()
             .map_err(|error| url.problem(format_args!("is malformed: {error}")))?,
-        options: options(table, folder)?,
+        options: options(table, naming.folder)?,
         poll: table.optional("poll", Field::flag)?.unwrap_or(false),
         min_rate: table
             .optional("min_rate_ms", |field| field.milliseconds(0))?
             .unwrap_or(Duration::ZERO),
         access_path: table.optional("access_path", Field::text)?.unwrap_or_default().into(),
-        groups: Vec::new(),
     };
-    let (mut declared, mut names, mut ids) = (Vec::new(), HashSet::new(), HashSet::new());
+    let (mut groups, mut declared, mut names, mut ids) =
+        (Vec::new(), Vec::new(), HashSet::new(), HashSet::new());
     for group in table.tables("groups")? {
         let options = group_options(group.with_keys(&GROUP_KEYS)?)?;
         if !options.name.is_empty() && !names.insert(options.name.clone()) {
@@ -71,10 +71,10 @@ pub fn read<'a>(table: Table<'a>, folder: &Path) -> Checked<Built<'a>> {
             }
         };
         let items = group.optional("items", |field| field.list(&mut item))?.unwrap_or_default();
-        settings.groups.push(DeclaredGroup { options, items });
+        groups.push(DeclaredGroup { options, items });
     }
-    let (driver, tags) = OpcDa::new(settings);
-    Ok(Built { driver: Arc::new(driver), tags, declared })
+    let (driver, tags) = OpcDa::new(settings, groups);
+    Ok(Built::new(naming.source(driver, tags), declared))
 }
 
 fn options(table: Table<'_>, folder: &Path) -> Checked<Options> {

@@ -60,6 +60,13 @@ fn syntax_problem(error: &toml::de::Error, text: &str) -> Problem {
         _ if line.contains('\u{a0}') => {
             "; the line has a no-break space, where TOML needs a plain one"
         }
+        _ if line
+            .as_bytes()
+            .windows(3)
+            .any(|three| matches!(three, [b'0'..=b'9', b',', b'0'..=b'9'])) =>
+        {
+            "; if the line has a decimal comma, TOML needs a point"
+        }
         _ => "",
     };
     Problem { offset, message: format!("{}{hint}", error.message()) }
@@ -223,10 +230,14 @@ impl<'a> Field<'a> {
 
     pub fn choice<T: Copy>(self, choices: &[(&str, T)]) -> Checked<T> {
         let word = self.text()?;
-        choices.iter().find(|(name, _)| *name == word).map(|(_, value)| *value).ok_or_else(|| {
-            let names: Vec<&str> = choices.iter().map(|(name, _)| *name).collect();
-            self.problem(format_args!("cannot be {word:?}; {}", suggest(word, &names)))
-        })
+        choices
+            .iter()
+            .find(|(name, _)| name.eq_ignore_ascii_case(word.trim()))
+            .map(|(_, value)| *value)
+            .ok_or_else(|| {
+                let names: Vec<&str> = choices.iter().map(|(name, _)| *name).collect();
+                self.problem(format_args!("cannot be {word:?}; {}", suggest(word, &names)))
+            })
     }
 
     pub fn list<T>(self, mut read: impl FnMut(Self) -> Checked<T>) -> Checked<Vec<T>> {

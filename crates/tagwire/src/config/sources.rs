@@ -8,44 +8,81 @@ use tagwire_drivers::memory::Memory;
 use tagwire_drivers::simulator::Simulator;
 use tagwire_engine::{AddressSpace, Driver, Source, Tag, check_id};
 
-use super::reader::{Checked, Field, Table};
-use super::{opcda, tags};
+use super::reader::{Checked, Field, Problem, Table};
+use super::{device, hart, modbus, opcda, tags};
 
 const COMMON_KEYS: [&str; 3] = ["name", "driver", "prefix"];
 const MAX_BULK: usize = 10_000_000;
 
-/// A driver with its tags, and the places of those that the file declares.
+/// What every source has, and what its paths are relative to.
+#[derive(Clone, Copy)]
+pub struct Naming<'a> {
+    pub name: &'a str,
+    pub prefix: &'a str,
+    pub folder: &'a Path,
+}
+
+impl Naming<'_> {
+    pub fn source(self, driver: impl Driver, tags: Vec<Tag>) -> [Source; 1] {
+        [Source {
+            name: self.name.into(),
+            prefix: self.prefix.into(),
+            tags,
+            driver: Arc::new(driver),
+        }]
+    }
+}
+
+/// Puts a message where the tag with this position is declared, if a file declares it.
+type Blame<'a> = Box<dyn Fn(usize, &str) -> Option<Problem> + 'a>;
+
+/// What one table makes. Tags are counted through all its sources.
 pub struct Built<'a> {
-    pub driver: Arc<dyn Driver>,
-    pub tags: Vec<Tag>,
-    pub declared: Vec<Field<'a>>,
+    pub sources: Vec<Source>,
+    pub blame: Blame<'a>,
+}
+
+impl<'a> Built<'a> {
+    pub fn new(sources: impl Into<Vec<Source>>, declared: Vec<Field<'a>>) -> Self {
+        Self {
+            sources: sources.into(),
+            blame: Box::new(move |tag, message| Some(declared.get(tag)?.problem_at(message))),
+        }
+    }
 }
 
 #[derive(Clone, Copy)]
 struct Kind {
-    keys: &'static [&'static str],
+    keys: &'static [&'static [&'static str]],
     /// Whether item ids start with the source's name, unless `prefix` is given.
     prefixed: bool,
-    build: for<'a> fn(Table<'a>, &Path) -> Checked<Built<'a>>,
+    build: for<'a> fn(Table<'a>, Naming<'_>) -> Checked<Built<'a>>,
 }
 
-const KINDS: [(&str, Kind); 3] = [
-    ("simulator", Kind { keys: &["bulk"], prefixed: false, build: simulator }),
-    ("memory", Kind { keys: &["tags"], prefixed: true, build: memory }),
-    ("opcda", Kind { keys: &opcda::KEYS, prefixed: true, build: opcda::read }),
+const MODBUS_KEYS: [&[&str]; 4] =
+    [&modbus::KEYS, &modbus::SERIAL_KEYS, &modbus::ORDER_KEYS, &device::KEYS];
+const KINDS: [(&str, Kind); 5] = [
+    ("simulator", Kind { keys: &[&["bulk"]], prefixed: false, build: simulator }),
+    ("memory", Kind { keys: &[&["tags"]], prefixed: true, build: memory }),
+    ("opcda", Kind { keys: &[&opcda::KEYS], prefixed: true, build: opcda::read }),
+    ("modbus", Kind { keys: &MODBUS_KEYS, prefixed: true, build: modbus::read }),
+    ("hart-ip", Kind { keys: &[&hart::KEYS, &device::KEYS], prefixed: true, build: hart::read }),
 ];
 
-fn simulator<'a>(table: Table<'a>, _: &Path) -> Checked<Built<'a>> {
+fn simulator<'a>(table: Table<'a>, naming: Naming<'_>) -> Checked<Built<'a>> {
     let (driver, tags) =
         Simulator::new(table.optional("bulk", |field| field.count(0..=MAX_BULK))?.unwrap_or(0));
-    Ok(Built { driver: Arc::new(driver), tags, declared: Vec::new() })
+    Ok(Built::new(naming.source(driver, tags), Vec::new()))
 }
 
-fn memory<'a>(table: Table<'a>, _: &Path) -> Checked<Built<'a>> {
-    let declared = table.optional("tags", |field| field.list(Ok))?.unwrap_or_default();
-    let (tags, values) =
-        declared.iter().map(|field| tags::memory_tag(field.table()?)).collect::<Checked<_>>()?;
-    Ok(Built { driver: Arc::new(Memory::new(values)), tags, declared })
+fn memory<'a>(table: Table<'a>, naming: Naming<'_>) -> Checked<Built<'a>> {
+    let (declared, mut driver) =
+        (table.optional("tags", |field| field.list(Ok))?.unwrap_or_default(), Memory::default());
+    let tags = declared
+        .iter()
+        .map(|field| tags::memory_tag(field.table()?, &mut driver))
+        .collect::<Checked<_>>()?;
+    Ok(Built::new(naming.source(driver, tags), declared))
 }
 
 /// The source's kind, once its keys are known to be right for it.
@@ -53,10 +90,10 @@ fn kind(table: Table<'_>) -> Checked<Kind> {
     let kind = table.optional("driver", |field| field.choice(&KINDS))?;
     // Without a driver any kind's keys pass, so that a misspelt "driver" is the one reported.
     let own = kind.map_or_else(
-        || KINDS.iter().flat_map(|(_, kind)| kind.keys).collect(),
-        |kind| Vec::from_iter(kind.keys),
+        || KINDS.map(|(_, kind)| kind.keys.concat()).concat(),
+        |kind| kind.keys.concat(),
     );
-    table.with_keys(&COMMON_KEYS.iter().chain(own).copied().collect::<Vec<_>>())?;
+    table.with_keys(&[&COMMON_KEYS[..], &own].concat())?;
     table.required("driver")?.choice(&KINDS)
 }
 
@@ -73,14 +110,19 @@ pub fn read(tables: Vec<Table<'_>>, folder: &Path) -> Checked<AddressSpace> {
             "" => Ok(""),
             prefix => check_id(prefix).map(|()| prefix).map_err(|problem| field.problem(problem)),
         })?;
-        let prefix = prefix.unwrap_or(if kind.prefixed { name } else { "" }).into();
-        let Built { driver, tags, declared } = (kind.build)(table, folder)?;
-        space.add(Source { name: name.into(), prefix, tags, driver }).map_err(
-            |error| match error.tag.and_then(|tag| declared.get(tag)) {
-                Some(tag) => tag.problem_at(error),
-                None => table.problem(format_args!("{error}; give this source a prefix")),
-            },
-        )?;
+        let prefix = prefix.unwrap_or(if kind.prefixed { name } else { "" });
+        let (Built { sources, blame }, mut before) =
+            ((kind.build)(table, Naming { name, prefix, folder })?, 0);
+        for source in sources {
+            let count = source.tags.len();
+            space.add(source).map_err(|error| {
+                let placed = error.tag.and_then(|tag| blame(before + tag, &error.to_string()));
+                placed.unwrap_or_else(|| {
+                    table.problem(format_args!("{error}; give this source a prefix"))
+                })
+            })?;
+            before += count;
+        }
     }
     Ok(space)
 }

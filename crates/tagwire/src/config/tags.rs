@@ -1,10 +1,9 @@
 //! The tags that a configuration declares.
 
-use std::sync::Arc;
-
 use jiff::civil::DateTime;
 use jiff::tz::Offset;
-use tagwire_engine::{Shown, Tag};
+use tagwire_drivers::memory::Memory;
+use tagwire_engine::Tag;
 use tagwire_model::{Access, Eu, ItemInfo, OleDate, Text, Value, VarType};
 
 use super::reader::{Checked, Field, Table, suggest};
@@ -12,40 +11,41 @@ use super::reader::{Checked, Field, Table, suggest};
 const MEMORY_KEYS: [&str; 8] =
     ["name", "type", "value", "access", "eu", "states", "units", "description"];
 
-/// A tag of the memory driver, with its first value.
-pub fn memory_tag(table: Table<'_>) -> Checked<(Tag, Value)> {
+/// Declares a tag of the memory driver.
+pub fn memory_tag(table: Table<'_>, driver: &mut Memory) -> Checked<Tag> {
     let name = table.with_keys(&MEMORY_KEYS)?.required("name")?.string()?;
-    let info = info(table)?;
-    let first = table.optional("value", |field| match value(field, info.canonical_type)? {
+    let of = var_type(table.required("type")?)?;
+    let mut info = ItemInfo { eu: eu(table, of)?, ..ItemInfo::new(of, Access::ReadWrite) };
+    table.set("access", &mut info.access, access)?;
+    table.set("units", &mut info.units, Field::string)?;
+    table.set("description", &mut info.description, Field::string)?;
+    let first = table.optional("value", |field| match value(field, of)? {
         value if info.eu.admits(&value) => Ok(value),
         _ => Err(field.problem("is not the number of one of the states, which count from 0")),
     })?;
-    let first = first.unwrap_or_else(|| Value::zero(info.canonical_type));
-    Ok((Tag { name, shown: Shown::ById, info: Arc::new(info) }, first))
+    Ok(driver.declare(name, info, first.unwrap_or_else(|| Value::zero(of))))
 }
 
-fn info(table: Table<'_>) -> Checked<ItemInfo> {
-    let of = var_type(table.required("type")?)?;
-    let mut info = ItemInfo::new(of, Access::ReadWrite);
-    let rights =
-        [Access::Read, Access::Write, Access::ReadWrite].map(|access| (access.name(), access));
-    table.set("access", &mut info.access, |field| field.choice(&rights))?;
-    table.set("units", &mut info.units, Field::string)?;
-    table.set("description", &mut info.description, Field::string)?;
-    info.eu = match (table.get("eu"), table.get("states")) {
+pub fn access(field: Field<'_>) -> Checked<Access> {
+    field.choice(
+        &[Access::Read, Access::Write, Access::ReadWrite].map(|access| (access.name(), access)),
+    )
+}
+
+pub fn eu(table: Table<'_>, of: VarType) -> Checked<Eu> {
+    match (table.get("eu"), table.get("states")) {
         (Some(_), Some(field)) => {
-            return Err(field.problem("cannot go with eu: a tag has a range or states"));
+            Err(field.problem("cannot go with eu: a tag has a range or states"))
         }
-        (Some(field), None) => range(field, of)?,
-        (None, Some(field)) => states(field, of)?,
-        (None, None) => Eu::None,
-    };
-    Ok(info)
+        (Some(field), None) => range(field, of),
+        (None, Some(field)) => states(field, of),
+        (None, None) => Ok(Eu::None),
+    }
 }
 
 pub fn var_type(field: Field<'_>) -> Checked<VarType> {
     let name = field.text()?;
-    VarType::from_name(name).ok_or_else(|| {
+    VarType::from_name(&name.trim().to_lowercase()).ok_or_else(|| {
         let names = VarType::TAG_TYPES.map(|of| of.to_string());
         field.problem(format_args!(
             "cannot be {name:?}; {} (an array adds [])",

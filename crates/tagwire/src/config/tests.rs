@@ -89,6 +89,39 @@ fn format_1_gateways_keep_their_meaning() {
     assert_eq!(listed, [(&b"Dcs.Unlisted"[..], true), (b"Medzera \xE8", false)]);
 }
 
+#[tokio::test]
+async fn format_1_devices_keep_their_meaning() {
+    let engine = Engine::start(
+        Config::load(Path::new("tests/stored/v1/devices.toml")).unwrap().space,
+        DEFAULT_JOB_TIMEOUT,
+    );
+    for (id, expected) in [
+        ("Boiler.Flow", "float32 read 200 Some(500): -40.0 Good (local override)"),
+        ("Boiler.Mode", "uint16 read_write 200 None: 0 Good (local override)"),
+        ("Boiler.Pump.Fault", "bool read_write 200 None: false Good (local override)"),
+        ("Boiler.40009[2]@int32", "int32[] read 200 None: [0, 0] Good (local override)"),
+        ("Meter.Volts", "float32[] read 0 None: [] Bad (out of service)"),
+    ] {
+        let item = engine.resolve(id).unwrap();
+        let (info, sample) = (item.info(), engine.read(&[Ok(item)]).await.remove(0));
+        let rates = format!("{} {:?}", info.min_rate_ms, info.own_rate_ms);
+        assert_eq!(
+            format!(
+                "{} {} {rates}: {} {}",
+                info.canonical_type,
+                info.access.name(),
+                sample.value,
+                sample.quality
+            ),
+            expected
+        );
+    }
+    assert_eq!(
+        ["PT101.PV", "TT102.LoopCurrent"].map(|id| engine.resolve(id).unwrap().info().min_rate_ms),
+        [250; 2]
+    );
+}
+
 #[test]
 fn defaults_are_closed() {
     let config = Config::parse(Path::new("f"), "version = 1\n[dcom]").unwrap();
@@ -132,8 +165,8 @@ fn errors_in_tables_name_their_place() {
             ("[dcom]\nminauth = 1", "f:3:1: unknown key \"minauth\"; did you mean \"min_auth\"?"),
             ("[engine]\nzzz = 1", "f:3:1: unknown key \"zzz\"; expected one of job_timeout_ms"),
             (
-                "[dcom]\nmin_auth = 'Privacy'",
-                "f:3:12: min_auth cannot be \"Privacy\"; did you mean \"privacy\"?",
+                "[dcom]\nmin_auth = 'Privat'",
+                "f:3:12: min_auth cannot be \"Privat\"; did you mean \"privacy\"?",
             ),
             (
                 "[dcom]\nntlm_v1 = 'true'",
@@ -241,10 +274,53 @@ fn errors_in_gateways_name_their_place() {
 }
 
 #[test]
+fn errors_in_devices_name_their_place() {
+    assert_errors(
+        "[[source]]\nname = 'D'\ndriver = 'Modbus'\naddress = 'plc'\n",
+        "",
+        &[
+            ("baud = 9600", "f:6:8: baud needs a serial port"),
+            ("framing = 'rtu'\nunit = 0", "f:7:8: unit must be from 1 to 255"),
+            (
+                "tags = [{ name = 'a', address = '17' }]",
+                "f:6:33: \"a\" at \"17\": an address has five or six digits",
+            ),
+            ("tags = [{ name = 'a', address = 40001 }]", "f:6:33: address must be text in quotes"),
+            (
+                "tags = [{ name = 'a', address = '30001', access = 'write' }]",
+                "f:6:33: \"a\" at \"30001\": its access is write, but",
+            ),
+            (
+                "tags = [{ name = 'a', address = '40001', scaling = { raw = [0, 0], scaled = [0, 1] } }]",
+                "f:6:33: \"a\" at \"40001\": the low and the high",
+            ),
+            (
+                "tags = [{ name = '_System._Error', address = '40001' }]",
+                "f:2:1: the item id \"D._System._Error\" is already used",
+            ),
+            ("tags_csv = 'nope.csv'", "f:6:12: cannot read nope.csv"),
+            (
+                "zero_based_bits = false\ntags_csv = 'tests/stored/v1/devices.csv'\ntags = [{ name = 'Pump.Fault', address = '00001' }]",
+                "f:7:12: tests/stored/v1/devices.csv, row 2: the item id",
+            ),
+        ],
+    );
+    assert_errors(
+        "[[source]]\nname = 'D'\ndriver = 'hart-ip'\n",
+        "",
+        &[
+            ("address = 'tcp://h'", "f:5:11: address must be HOST or HOST:PORT"),
+            ("address = 'h'\nunique_id = '26'", "f:6:13: unique_id must be ten hexadecimal digits"),
+        ],
+    );
+}
+
+#[test]
 fn slips_of_syntax_get_a_hint() {
     for (line, hint) in [
         (r#"callback_user = "PLANT\opc""#, "single quotes"),
         (r#"callback_user = "PLANT\user""#, "single quotes"),
+        ("max_items = 1,5", "decimal comma"),
         ("min_auth = “privacy”", "curly quotes"),
         ("min_auth\u{a0}= 'privacy'", "no-break space"),
     ] {

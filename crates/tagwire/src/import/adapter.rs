@@ -7,6 +7,7 @@ use tagwire_engine::check_id;
 use tagwire_fronts::adapter::MAX_VARIABLES;
 use tagwire_remote::Url;
 
+use super::quoted;
 use crate::config::{READ_PORT, WRITE_PORT};
 use crate::xml::{Element, Flaw};
 
@@ -38,10 +39,6 @@ pub struct Project {
     pub notes: Vec<Flaw>,
     /// The names on the socket, with the server's number and the id that each stands for.
     names: HashMap<String, (usize, String)>,
-}
-
-fn quoted(text: &str) -> String {
-    toml::Value::from(text).to_string()
 }
 
 fn flag(group: &Element, name: &str) -> Result<bool, Flaw> {

@@ -1,6 +1,7 @@
 //! Other programs' files, turned into a configuration.
 
 mod adapter;
+pub mod tags;
 
 use std::path::Path;
 
@@ -8,6 +9,15 @@ use anyhow::{Context, Result, anyhow};
 
 use crate::config::Config;
 use crate::{text_file, xml};
+
+fn quoted(text: &str) -> String {
+    // On one line, as an inline table needs.
+    if text.contains('\n') {
+        serde_json::Value::from(text).to_string()
+    } else {
+        toml::Value::from(text).to_string()
+    }
+}
 
 pub fn is_xml(text: &str) -> bool {
     text.trim_start().starts_with('<')

@@ -5,6 +5,7 @@ use std::io::{BufRead, BufReader};
 use std::process::{Child, Command, Stdio};
 
 use tagwire_client::Options;
+use tempfile::TempDir;
 
 pub const USER: &str = "user";
 pub const PASSWORD: &str = "password";
@@ -17,26 +18,33 @@ pub fn login() -> Options {
 pub struct Running {
     pub process: Child,
     pub port: u16,
+    _folder: TempDir,
 }
 
 impl Running {
     /// Returns once the simulator is ready. `dcom` has more keys for that table.
     pub fn start(port: u16, dcom: &str, bulk: usize) -> Self {
-        let config = tempfile::NamedTempFile::new().unwrap();
+        let source = format!("source = [{{ name = 'Sim', driver = 'simulator', bulk = {bulk} }}]");
+        Self::with_folder(
+            tempfile::tempdir().unwrap(),
+            &format!("{source}\n[dcom]\nlisten = '127.0.0.1:{port}'\n{dcom}"),
+        )
+    }
+
+    /// `tables` is a configuration without its version and user, and `folder` has the files that it names.
+    pub fn with_folder(folder: TempDir, tables: &str) -> Self {
+        let config = folder.path().join("tagwire.toml");
         let user =
             format!("user = [{{ name = '{USER}', password = '{PASSWORD}', role = 'write' }}]");
-        let source = format!("source = [{{ name = 'Sim', driver = 'simulator', bulk = {bulk} }}]");
-        std::fs::write(
-            &config,
-            format!("version = 1\n{user}\n{source}\n[dcom]\nlisten = '127.0.0.1:{port}'\n{dcom}"),
-        )
-        .unwrap();
+        std::fs::write(&config, format!("version = 1\n{user}\n{tables}")).unwrap();
         let mut command = Command::new(env!("CARGO_BIN_EXE_tagwire"));
         command
             .args(["serve", "--log-level", "error", "--config"])
-            .arg(config.path())
+            .arg(config)
+            .arg("--state-dir")
+            .arg(folder.path())
             .stdout(Stdio::piped());
-        let mut running = Self { process: command.spawn().unwrap(), port };
+        let mut running = Self { process: command.spawn().unwrap(), port: 0, _folder: folder };
         let ready =
             BufReader::new(running.process.stdout.take().unwrap()).lines().next().unwrap().unwrap();
         running.port = ready.split([':', '/']).nth(4).unwrap().parse().unwrap();

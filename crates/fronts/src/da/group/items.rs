@@ -47,7 +47,7 @@ impl GroupObject {
                 false => Err(Hresult::OPC_E_BADTYPE),
             }
         };
-        self.engine().space().look_up(&ids).await.into_iter().zip(definitions).map(member).collect()
+        self.engine().look_up(&ids).await.into_iter().zip(definitions).map(member).collect()
     }
 
     /// The wire has only a code for each entry, so the log is where a misspelt id can be found.

@@ -51,6 +51,8 @@ impl Group {
     }
 
     fn lock(&self) -> Result<MappedMutexGuard<'_, State>, Hresult> {
+        // A call that was under way may have kept the group of a user who has been removed.
+        self.client.actor.grant.role().ok_or(Hresult::E_ACCESSDENIED)?;
         MutexGuard::try_map(self.state.lock(), Option::as_mut).or(Err(Hresult::E_FAIL))
     }
 

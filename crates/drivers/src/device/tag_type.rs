@@ -1,0 +1,174 @@
+//! The types and array shapes of device tags, under our names and Kepware's.
+
+use std::fmt;
+
+use tagwire_model::{Array, Bound, Hresult, Value, VarType};
+
+/// A tag's type as it is declared.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct TagType {
+    /// What clients get.
+    pub of: VarType,
+    /// Each four bits are a decimal digit.
+    pub is_bcd: bool,
+}
+
+const KEPWARE: [(&str, VarType); 11] = [
+    ("boolean", VarType::BOOL),
+    ("char", VarType::I1),
+    ("byte", VarType::UI1),
+    ("short", VarType::I2),
+    ("word", VarType::UI2),
+    ("long", VarType::I4),
+    ("dword", VarType::UI4),
+    ("llong", VarType::I8),
+    ("qword", VarType::UI8),
+    ("float", VarType::R4),
+    ("double", VarType::R8),
+];
+const BCD: [(&str, VarType); 2] = [("bcd", VarType::UI2), ("lbcd", VarType::UI4)];
+
+impl TagType {
+    /// `float32[]`, `Float Array` and the like, in any letter case.
+    pub fn from_name(name: &str) -> Option<Self> {
+        let name = name.trim().to_lowercase();
+        let element =
+            name.strip_suffix("[]").or_else(|| name.strip_suffix("array")).map(str::trim_end);
+        let find = |names: &[(&str, VarType)]| {
+            names.iter().find(|(known, _)| *known == element.unwrap_or(&name)).map(|(_, of)| *of)
+        };
+        let of = find(&BCD)
+            .or(find(&KEPWARE))
+            .or_else(|| VarType::from_name(element.unwrap_or(&name)).filter(|of| !of.is_array()))?;
+        Some(Self {
+            of: if element.is_some() { of.array() } else { of },
+            is_bcd: find(&BCD).is_some(),
+        })
+    }
+
+    /// The number that these digits spell, if they are digits.
+    pub fn from_bcd(bits: u32) -> Option<u32> {
+        (0..8)
+            .rev()
+            .map(|place| bits >> (4 * place) & 15)
+            .try_fold(0, |sum, digit| (digit < 10).then(|| sum * 10 + digit))
+    }
+
+    /// The inverse, if the number has no more than so many digits.
+    pub fn to_bcd(number: u32, digits: u32) -> Option<u32> {
+        (number < 10u32.pow(digits))
+            .then(|| (0..digits).map(|place| (number / 10u32.pow(place) % 10) << (4 * place)).sum())
+    }
+}
+
+impl From<VarType> for TagType {
+    fn from(of: VarType) -> Self {
+        Self { of, is_bcd: false }
+    }
+}
+
+impl fmt::Display for TagType {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match BCD.iter().find(|(_, of)| self.is_bcd && *of == self.of.element()) {
+            Some((name, _)) => write!(f, "{name}{}", if self.of.is_array() { "[]" } else { "" }),
+            None => self.of.fmt(f),
+        }
+    }
+}
+
+/// What the brackets after an address say.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Shape {
+    /// There are none.
+    Scalar,
+    /// `[columns]`.
+    Row(u16),
+    /// `[rows][columns]`, stored row after row.
+    Grid(u16, u16),
+}
+
+impl Shape {
+    /// Takes the brackets off an address that has no spaces.
+    pub fn split(address: &str) -> Result<(&str, Self), &'static str> {
+        let Some((rest, brackets)) = address.split_once('[') else {
+            return Ok((address, Self::Scalar));
+        };
+        let size = |text: &str| text.parse().ok().filter(|size| *size > 0);
+        let shape = brackets.strip_suffix(']').and_then(|sizes| match sizes.split_once("][") {
+            Some((rows, columns)) => Some(Self::Grid(size(rows)?, size(columns)?)),
+            None => size(sizes).map(Self::Row),
+        });
+        Ok((
+            rest,
+            shape
+                .ok_or("an array is written [columns] or [rows][columns], each from 1 to 65535")?,
+        ))
+    }
+
+    /// The number of elements.
+    pub fn count(self) -> usize {
+        match self {
+            Self::Scalar => 1,
+            Self::Row(columns) => columns.into(),
+            Self::Grid(rows, columns) => usize::from(rows) * usize::from(columns),
+        }
+    }
+
+    /// The type of a value with such elements.
+    pub fn type_for(self, element: VarType) -> VarType {
+        if self == Self::Scalar { element } else { element.array() }
+    }
+
+    /// The value with these elements. They keep their order, so the column is COM's first index.
+    pub fn gather(
+        self,
+        element: VarType,
+        mut items: impl Iterator<Item = Option<Value>>,
+    ) -> Option<Value> {
+        let bound = |count: u16| Bound { lower: 0, count: count.into() };
+        let bounds = match self {
+            Self::Scalar => return items.next()?,
+            Self::Row(columns) => vec![bound(columns)],
+            Self::Grid(rows, columns) => vec![bound(columns), bound(rows)],
+        };
+        Array::new(element, bounds, items.collect::<Option<_>>()?).map(Value::from)
+    }
+
+    /// A value's elements, if there are just enough.
+    pub fn spread(self, value: &Value) -> Result<&[Value], Hresult> {
+        let items = if let Value::Array(array) = value {
+            array.items()
+        } else {
+            std::slice::from_ref(value)
+        };
+        (items.len() == self.count()).then_some(items).ok_or(Hresult::OPC_E_RANGE)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn both_kinds_of_name_are_known_in_any_case() {
+        let names =
+            ["DWord Array", "LBCD", "bcd[]", "Float32", " BOOLEAN ", "String", "Date Array"];
+        assert_eq!(
+            names.map(|name| TagType::from_name(name).unwrap().to_string()),
+            ["uint32[]", "lbcd", "bcd[]", "float32", "bool", "string", "date[]"]
+        );
+        assert_eq!(["", "Array", "int16[][]", "Real"].map(TagType::from_name), [None; 4]);
+    }
+
+    #[test]
+    fn bcd_has_only_digits() {
+        assert_eq!(
+            [0x1234, 0x9999_9999, 0x12A4].map(TagType::from_bcd),
+            [Some(1234), Some(99_999_999), None]
+        );
+        assert_eq!(
+            [TagType::to_bcd(9999, 4), TagType::to_bcd(10_000, 4), TagType::to_bcd(12_345_678, 8)],
+            [Some(0x9999), None, Some(0x1234_5678)]
+        );
+    }
+}
