@@ -21,6 +21,7 @@ from harness.rpc import HOST
 
 URL = "opcda://127.0.0.1/Tagwire.DA"
 QUICK = {"timeout_ms": 200, "demote_ms": 300}
+NOTE = str(0x400000)  # tshark notes each request that has no data.
 both_transports = pytest.mark.parametrize("transport", ["tcp", "udp"])
 
 
@@ -88,6 +89,7 @@ def test_what_is_read_and_written_agrees_with_hartip_py(serve, hart, transport):
 def test_tshark_dissects_every_frame(serve, hart, transport, tmp_path):
     path, hart.instrument.sub_devices = tmp_path / "hart.pcapng", [Instrument(2)]
     hart.longest_silence = 900
+    hart.instrument.variables.append((7, 0.5))  # tshark takes apart only an answer with all four.
     server = serve(hart.source(transport=transport))
     with capture(path, [135], also=f"port {PORT} or port {PORT + 1}"):
         read("PV", "PercentOfRange", "Message", "LongTag", "SubDevices")
@@ -96,21 +98,21 @@ def test_tshark_dissects_every_frame(serve, hart, transport, tmp_path):
         server.stop()
         eventually(lambda: CLOSE in hart.topics, "the session's end")
 
-    def sent(field):
-        options = ["-d", f"udp.port=={PORT + 1},hart_ip", "-Y", "hart_ip.message_type == 0"]
+    def fields(field, kind=0):
+        options = ["-d", f"udp.port=={PORT + 1},hart_ip", "-Y", f"hart_ip.message_type == {kind}"]
         return set(tshark(path, [], *options, "-T", "fields", "-e", field).split())
 
-    assert sent("hart_ip.message_id") == set("0123")
-    assert sent("hart_ip.pt.command") == set(
+    assert fields("hart_ip.message_id") == set("0123")
+    assert fields("hart_ip.pt.command") == set(
         map(str, [0, 2, 3, 12, 13, 15, 17, 18, 20, 22, 74, 84])
     )
-    assert sent("hart_ip.pt.long_address") == {"a64e000001"}
-    assert sent("hart_ip.session_init.inactivity_close_timer") == {"30000"}
-    assert sent("_ws.malformed") == sent("_ws.expert") == set()
+    assert fields("hart_ip.pt.long_address") == {"a64e000001"}
+    assert fields("hart_ip.session_init.inactivity_close_timer") == {"30000"}
+    assert fields("_ws.malformed") == set()
+    assert fields("_ws.expert.severity") <= {NOTE}
     # tshark takes apart only answers, and those to writes repeat what was sent.
-    text = tshark(path, [], "-d", f"udp.port=={PORT + 1},hart_ip", "-V", "-Y", "hart_ip")
-    for line in ("Tag: PT-202", "Message: HELLO", "PV: 2.5", "PV Percent Range: 31.25"):
-        assert line in text
+    for name, expected in [("tag", "PT-202"), ("message", "HELLO"), ("pv", "2.5"), ("qv", "0.5")]:
+        assert expected in fields(f"hart_ip.pt.rsp.{name}", kind=1)
 
 
 def test_the_range_and_the_units_are_properties_that_follow_the_instrument(serve, hart):

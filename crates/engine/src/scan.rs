@@ -1,6 +1,7 @@
 //! The tasks that keep shelved items up to date.
 
 use std::sync::{Arc, Weak};
+use std::time::Duration;
 
 use tokio::sync::oneshot;
 use tokio::time::{Instant, MissedTickBehavior, interval_at};
@@ -12,10 +13,20 @@ use crate::{Engine, Rate};
 pub(crate) fn start(engine: Weak<Engine>, new: NewScan) {
     match new {
         NewScan::Prompt { origin } => tokio::spawn(prompt(engine, origin)),
-        NewScan::Cyclic { origin, rate, ended } => {
-            tokio::spawn(cyclic(engine, origin, rate, ended))
+        NewScan::Cyclic { origin, rate, neighbours, ended } => {
+            tokio::spawn(cyclic(engine, origin, rate, first_wait(rate, neighbours), ended))
         }
     };
+}
+
+/// Spreads scans over their period. Those that begin together would come in bursts, and all end just as their
+/// client's tick is due, so that one that is a little late would be overwritten by the next.
+fn first_wait(rate: Rate, neighbours: usize) -> Duration {
+    const GOLDEN_RATIO: f64 = 0.618_034;
+    match neighbours {
+        0 => rate.period(),
+        _ => rate.period().mul_f64(0.2 + 0.6 * (neighbours as f64 * GOLDEN_RATIO).fract()),
+    }
 }
 
 /// Samples items that are new, or newly wanted faster, without waiting for their scan.
@@ -32,9 +43,10 @@ async fn cyclic(
     engine: Weak<Engine>,
     origin: Arc<Origin>,
     rate: Rate,
+    first_wait: Duration,
     mut ended: oneshot::Receiver<()>,
 ) -> Option<()> {
-    let mut ticks = interval_at(Instant::now() + rate.period(), rate.period());
+    let mut ticks = interval_at(Instant::now() + first_wait, rate.period());
     ticks.set_missed_tick_behavior(MissedTickBehavior::Skip);
     loop {
         tokio::select! {

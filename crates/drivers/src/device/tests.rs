@@ -230,7 +230,7 @@ async fn an_admin_switches_collection_off_and_simulation_on() {
 async fn a_write_passes_the_polls_that_wait() {
     let (turns, order) = (Turns::<()>::default(), Mutex::new(String::new()));
     let take = async |name: char| {
-        sleep(Duration::from_millis(order.lock().len() as u64 + u64::from(name == 'w'))).await;
+        sleep(Duration::from_millis(u64::from(name == 'w'))).await;
         let _turn = if name == 'w' { turns.for_write().await } else { turns.for_poll().await };
         sleep(Duration::from_millis(100)).await;
         order.lock().push(name);

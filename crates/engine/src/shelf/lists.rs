@@ -10,10 +10,10 @@ use crate::origin::{Origin, SourceId};
 use crate::read::Batch;
 use crate::{Item, Rate, TagIndex};
 
-/// A list that needs a task.
+/// A list that needs a task. `neighbours` is how many others there were.
 pub(crate) enum NewScan {
     Prompt { origin: Arc<Origin> },
-    Cyclic { origin: Arc<Origin>, rate: Rate, ended: oneshot::Receiver<()> },
+    Cyclic { origin: Arc<Origin>, rate: Rate, neighbours: usize, ended: oneshot::Receiver<()> },
 }
 
 struct List {
@@ -35,9 +35,10 @@ pub(super) struct Lists {
 impl Lists {
     /// Gives the slot's place in the list.
     pub fn insert(&mut self, origin: &Arc<Origin>, rate: Rate, key: SlotKey) -> u32 {
+        let neighbours = self.cyclic.len();
         let list = self.cyclic.entry((origin.id, rate)).or_insert_with(|| {
             let (running, ended) = oneshot::channel();
-            self.new.push(NewScan::Cyclic { origin: origin.clone(), rate, ended });
+            self.new.push(NewScan::Cyclic { origin: origin.clone(), rate, neighbours, ended });
             List { slots: Vec::new(), batch: None, _running: running }
         });
         list.batch = None;
