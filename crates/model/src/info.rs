@@ -1,5 +1,7 @@
 //! What is known about an item besides its value.
 
+use compact_str::CompactString;
+
 use crate::{Access, Role, Text, Value, VarType};
 
 /// What an item's numbers mean.
@@ -81,11 +83,11 @@ pub struct ItemInfo {
     /// Its range or states.
     pub eu: Eu,
     /// Its unit of measure; empty if there is none.
-    pub units: String,
+    pub units: CompactString,
     /// For people; may be empty.
-    pub description: String,
+    pub description: CompactString,
     /// Where it is in its device; empty if the driver has no addresses.
-    pub address: String,
+    pub address: CompactString,
     /// The fastest that it is scanned.
     pub min_rate_ms: u32,
     /// Its rate for clients that ask for none.
@@ -101,9 +103,9 @@ impl ItemInfo {
             canonical_type,
             access,
             eu: Eu::None,
-            units: String::new(),
-            description: String::new(),
-            address: String::new(),
+            units: "".into(),
+            description: "".into(),
+            address: "".into(),
             min_rate_ms: 0,
             own_rate_ms: None,
             writer: Role::Write,

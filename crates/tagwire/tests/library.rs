@@ -139,6 +139,20 @@ async fn a_subscription_turns_bad_with_its_server_returns_with_it_and_ends_on_cl
     assert_eq!(subscription.next().await, None);
 }
 
+#[tokio::test]
+async fn callbacks_on_a_port_of_the_systems_choice_keep_coming() {
+    let server = Running::start(0, "", 1);
+    let (client, options) =
+        (connect(&server).await, SubscribeOptions::new().rate(Duration::from_millis(20)));
+    let mut first = client.subscribe(["Bulk.0"], &options);
+    for round in 0..40 {
+        assert!(next(&mut first).await.ends_with("Good"));
+        if round == 10 {
+            next(&mut client.subscribe(["Random.Int4"], &options)).await;
+        }
+    }
+}
+
 /// The server's limits are so low that a leak of one handle in a hundred reads would reach them.
 #[tokio::test]
 #[ignore = "takes over a minute; `cargo xtask test` runs it"]

@@ -55,7 +55,7 @@ impl Port {
         let wanted = SocketAddr::new(ip, port.unwrap_or(Sinks::DEFAULT_PORT));
         let mut ports = PORTS.lock();
         let open = |known: &Arc<Self>| {
-            !known.task.is_finished() && (port.is_none() || known.address == wanted)
+            !known.task.is_finished() && (matches!(port, None | Some(0)) || known.address == wanted)
         };
         if let Some(known) = ports.get(&wanted).and_then(Weak::upgrade).filter(open) {
             return Ok(known);
@@ -154,8 +154,8 @@ impl Sinks {
         let (oid, address) = (std.oid, port.address);
         let pointer =
             Pointer::opaque(ObjRef { iid: IUNKNOWN, std, resolver: scope.bindings(true) }.encode());
-        *self.in_use.lock() = Some((port, exporter.clone()));
-        Ok(Offer { pointer, address, exporter, oid })
+        *self.in_use.lock() = Some((port.clone(), exporter.clone()));
+        Ok(Offer { pointer, address, exporter, oid, _port: port })
     }
 }
 
@@ -167,6 +167,7 @@ pub struct Offer {
     pub address: SocketAddr,
     exporter: Arc<Exporter>,
     oid: u64,
+    _port: Arc<Port>,
 }
 
 impl Offer {

@@ -213,6 +213,12 @@ impl Field {
             ITEMS.iter().find(|(_, field, _)| *field == self).map_or("", |(.., text)| text).into();
         let address =
             self.command().map(|command| format!("command {command}")).unwrap_or_default();
-        ItemInfo { units, eu, description, address, ..ItemInfo::new(of, access) }
+        ItemInfo {
+            units: units.into(),
+            eu,
+            description,
+            address: address.into(),
+            ..ItemInfo::new(of, access)
+        }
     }
 }

@@ -76,7 +76,7 @@ impl Tags {
                 self.by_name.entry(item.id.clone()).or_insert(index);
                 self.by_name.extend(alias.as_deref().map(|alias| (alias.into(), index)));
                 let info = Arc::new(ItemInfo {
-                    address: item.id.to_string(),
+                    address: (*item.id).into(),
                     ..ItemInfo::clone(&self.unknown)
                 });
                 let entry = self.get_mut(index);

@@ -31,7 +31,7 @@ fn row(id: &str, info: &ItemInfo) -> Row {
         info.canonical_type.to_string()
     };
     Row::plain(json!({
-        "item": id, "type": of_type, "access": info.access.name(), "address": info.address, "description": info.description,
+        "item": id, "type": of_type, "access": info.access.name(), "address": &*info.address, "description": &*info.description,
     }))
 }
 

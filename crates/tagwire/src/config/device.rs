@@ -113,6 +113,8 @@ impl TagSpec {
     ) -> (String, ItemInfo, Option<Scaling>) {
         let Self { name, address, rate_ms: own_rate_ms, scaling, eu, units, description, .. } =
             self;
+        let [address, units, description] =
+            [address, units, description].map(|text| (*text).into());
         (
             name,
             ItemInfo {

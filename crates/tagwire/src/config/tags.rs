@@ -17,8 +17,8 @@ pub fn memory_tag(table: Table<'_>, driver: &mut Memory) -> Checked<Tag> {
     let of = var_type(table.required("type")?)?;
     let mut info = ItemInfo { eu: eu(table, of)?, ..ItemInfo::new(of, Access::ReadWrite) };
     table.set("access", &mut info.access, access)?;
-    table.set("units", &mut info.units, Field::string)?;
-    table.set("description", &mut info.description, Field::string)?;
+    table.set("units", &mut info.units, |field| Ok(field.text()?.into()))?;
+    table.set("description", &mut info.description, |field| Ok(field.text()?.into()))?;
     let first = table.optional("value", |field| match value(field, of)? {
         value if info.eu.admits(&value) => Ok(value),
         _ => Err(field.problem("is not the number of one of the states, which count from 0")),
