@@ -275,6 +275,11 @@ impl Subscription {
             .collect()
     }
 
+    /// About how many members [`take_changes`](Self::take_changes) would deliver, at most.
+    pub fn pending(&self) -> usize {
+        self.engine.shelf.lock().marked(self.view)
+    }
+
     /// Delivers, by client handle, the latest sample of each member that has changed since it was last
     /// sent. What is too much for one answer waits for the next tick.
     pub fn take_changes(&mut self, mut deliver: impl FnMut(u32, Sample)) {

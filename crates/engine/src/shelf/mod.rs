@@ -219,6 +219,10 @@ impl Shelf {
         self.views[view].mark(member as u32);
     }
 
+    pub fn marked(&self, view: usize) -> usize {
+        self.views[view].marked()
+    }
+
     /// The members to look at. Some may have left since they were marked.
     pub fn take_marked(&mut self, view: usize) -> Vec<u32> {
         self.views[view].take_marked()

@@ -90,6 +90,10 @@ impl View {
         }
     }
 
+    pub fn marked(&self) -> usize {
+        self.marked.len()
+    }
+
     pub fn take_marked(&mut self) -> Vec<u32> {
         self.marked.iter().for_each(|member| self.is_marked[*member as usize] = false);
         self.status.send_modify(|status| status.changed = false);

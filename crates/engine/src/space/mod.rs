@@ -5,8 +5,9 @@ mod mount;
 mod succession;
 mod tree;
 
-use std::collections::HashMap;
-use std::collections::hash_map::Entry;
+use std::borrow::Borrow;
+use std::collections::{HashMap, HashSet};
+use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use parking_lot::Mutex;
@@ -54,11 +55,34 @@ fn check_foreign_id(id: &str) -> Result<(), &'static str> {
     }
 }
 
+/// An item that is its own key, which takes a third of the room of a map's entry.
+struct ById(Item);
+
+impl Borrow<str> for ById {
+    fn borrow(&self) -> &str {
+        self.0.id()
+    }
+}
+
+impl Hash for ById {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.0.id().hash(state);
+    }
+}
+
+impl PartialEq for ById {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.id() == other.0.id()
+    }
+}
+
+impl Eq for ById {}
+
 /// All sources and their items.
 pub struct AddressSpace {
     /// The first is that of `constants`.
     pub(crate) sources: Vec<Arc<Origin>>,
-    by_id: HashMap<Arc<str>, Item>,
+    by_id: HashSet<ById>,
     tree: Tree,
     /// The items that only a catalog shows.
     unlisted: Vec<Item>,
@@ -75,7 +99,7 @@ impl Default for AddressSpace {
         let sources = vec![Origin::new("", constants.clone())];
         Self {
             sources,
-            by_id: HashMap::new(),
+            by_id: HashSet::new(),
             tree: Tree::new(),
             unlisted: Vec::new(),
             mounts: Vec::new(),
@@ -114,15 +138,12 @@ impl AddressSpace {
                 id.as_str().into(),
                 Binding { origin: origin.clone(), tag: tag.index, info: tag.info },
             );
-            match self.by_id.entry(item.id().clone()) {
-                Entry::Occupied(other) => {
-                    return Err(error(format!(
-                        "is already used in source {:?}",
-                        other.get().binding().origin.name
-                    )));
-                }
-                Entry::Vacant(free) => free.insert(item.clone()),
-            };
+            if let Some(ById(other)) = self.by_id.replace(ById(item.clone())) {
+                return Err(error(format!(
+                    "is already used in source {:?}",
+                    other.binding().origin.name
+                )));
+            }
             self.adopt(&item, &item);
             match tag.shown {
                 Shown::ById => self.tree.insert(&prefix, None, &tag.name, item),
@@ -133,14 +154,18 @@ impl AddressSpace {
         Ok(())
     }
 
+    fn item(&self, id: &str) -> Option<&Item> {
+        self.by_id.get(id).map(|known| &known.0)
+    }
+
     /// The declared item with this id, or the property of one.
     fn declared(&self, id: &str) -> Result<Item, Hresult> {
         let property = || {
             let (owner, name) = id.rsplit_once('.')?;
             let is_ours = |owner: &&Item| owner.binding().origin.driver.other_server().is_none();
-            self.property_item(self.by_id.get(owner).filter(is_ours)?, name)
+            self.property_item(self.item(owner).filter(is_ours)?, name)
         };
-        match self.by_id.get(id).cloned().or_else(property) {
+        match self.item(id).cloned().or_else(property) {
             Some(item) => Ok(item),
             None if check_id(id).is_err() => Err(Hresult::OPC_E_INVALIDITEMID),
             None => Err(Hresult::OPC_E_UNKNOWNITEMID),

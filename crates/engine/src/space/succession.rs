@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::AddressSpace;
+use super::{AddressSpace, ById};
 use crate::Item;
 use crate::item::Binding;
 use crate::origin::Origin;
@@ -45,7 +45,7 @@ impl AddressSpace {
                 absorbed.get(&mount.origin.id).map_or(&mount.origin, |(running, _)| running);
             mount.start_over(origin.clone());
         }
-        for item in self.by_id.values() {
+        for ById(item) in &self.by_id {
             let Binding { origin, tag, info } = item.binding();
             if let Some((running, tags)) = absorbed.get(&origin.id) {
                 let tag = tags[tag as usize];
@@ -62,8 +62,13 @@ impl AddressSpace {
 
     /// At least all that somebody else holds.
     pub(crate) fn items_in_use(&self) -> Vec<Item> {
-        let mut items: Vec<Item> =
-            self.by_id.values().filter(|item| item.clones() > OWN_CLONES).cloned().collect();
+        let mut items: Vec<Item> = self
+            .by_id
+            .iter()
+            .map(|known| &known.0)
+            .filter(|item| item.clones() > OWN_CLONES)
+            .cloned()
+            .collect();
         items.extend(self.property_items.lock().values().filter(|item| item.clones() > 1).cloned());
         items.extend(self.mounts.iter().flat_map(|mount| mount.items_in_use()));
         items

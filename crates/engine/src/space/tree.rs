@@ -151,7 +151,7 @@ impl AddressSpace {
 
     /// The full id for a name under `at`; for an empty name, that of `at`. A full id gives itself.
     pub(super) fn local_id(&self, at: BranchId, name: &str) -> Option<Arc<str>> {
-        let item = |id: &str| self.by_id.get(id).map(|item| item.id().clone());
+        let item = |id: &str| self.item(id).map(|item| item.id().clone());
         let branch = |at: BranchId| self.node(at).id.clone();
         match name {
             "" => Some(branch(at)),

@@ -225,14 +225,15 @@ impl Pump {
 fn prepare(state: &mut State, completed: Option<(u32, Completion)>) -> Option<Delivery> {
     let State { settings, subscription, link } = state;
     let (transaction, completion) = completed.unzip();
-    let mut values = Values::default();
     let callback = match completion {
         None if !*link.as_ref()?.enabled.borrow() => return None,
         None => {
+            let mut values = Values::with_capacity(subscription.pending());
             subscription.take_changes(|item, sample| values.push(item, sample));
             Callback::DataChange(Some(values).filter(|values| !values.items.is_empty())?)
         }
         Some(Completion::Refresh) => {
+            let mut values = Values::with_capacity(subscription.len());
             subscription.take_all(|item, sample| values.push(item, sample));
             Callback::DataChange(values)
         }
