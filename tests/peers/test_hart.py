@@ -17,6 +17,7 @@ from harness.gateway import until, write_code
 from harness.hart import CLOSE, INITIATE, KEEP_ALIVE, KILOPASCAL, PORT, HartServer, Instrument
 from harness.objects import activate, ok
 from harness.opc import IOPCItemProperties
+from harness.process import configuration
 from harness.rpc import HOST
 
 URL = "opcda://127.0.0.1/Tagwire.DA"
@@ -219,9 +220,31 @@ def test_a_multiplexers_sub_devices_are_listed_and_addressed(serve, hart):
     group.write(handles[3], (v.BSTR, "LT-1"))
     assert (one.written, two.written, hart.topics.count(INITIATE)) == ([18], [], 1)
 
+    rare, (slow,) = items(f"Mux.{one.id}.Tag", rate=3_600_000)
+    until(rare, slow)
+    ok(group.items.RemoveItems(handles[3:]))
     hart.instrument.sub_devices = [two]
+    until(rare, slow, c.COMM_FAILURE)
     until(group, handles[0], c.COMM_FAILURE)
     time.sleep(QUIET)
     two.variables[0] = (7, 3.0)
     until(group, handles[1], value=(v.R4, 3))
     assert values("read", URL, "Mux._System._Error") == [False]
+
+
+def test_many_silent_sub_devices_leave_a_sound_one_its_scans(launch, hart):
+    hart.instrument.sub_devices = [sound := Instrument(99)]
+    source = hart.source("Mux", timeout_ms=100, demote_ms=1000)
+    launch(configuration([source], {}, engine={"job_timeout_ms": 4000}))
+    group, handles = items(*(f"Mux.{Instrument(n).id}.PV" for n in (*range(2, 22), 99)))
+    for value in (1, 2, 3):
+        sound.variables[0] = (7, value)
+        until(group, handles[-1], value=(v.R4, value))
+
+
+def test_a_disabled_source_gives_up_its_session(serve, hart):
+    hart.longest_silence = 900
+    server = serve(hart.source())
+    read("PV")
+    server.reload(configuration([hart.source(enabled=False)], {}))
+    eventually(lambda: hart.topics[-1] == CLOSE, "the session's end")

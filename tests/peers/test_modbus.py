@@ -163,11 +163,12 @@ def test_the_gap_and_the_block_size_decide_the_requests(serve, plc):
         assert [request[1:] for request in plc.requests] == expected
 
 
-def test_a_refused_block_is_split_and_spoils_only_the_bad_address(serve, plc):
+@pytest.mark.parametrize(("code", "quality"), [(2, c.CONFIG_ERROR), (4, c.DEVICE_FAILURE)])
+def test_a_refused_block_is_split_and_spoils_only_the_bad_address(serve, plc, code, quality):
     def is_refused(_, start, count):
         return any(start <= missing < start + count for missing in (37, 102))
 
-    plc.fault = answering(2, when=is_refused)
+    plc.fault = answering(code, when=is_refused)
     tags = [*registers(100), *registers(10, 105)]
     server = serve(plc.source(tags=tags))
     group = Group(activate(), active=0)
@@ -175,7 +176,7 @@ def test_a_refused_block_is_split_and_spoils_only_the_bad_address(serve, plc):
     for _ in range(3):
         plc.requests.clear()
         qualities = [state.quality for state in group.read(*handles)]
-        assert qualities == [c.GOOD] * 37 + [c.CONFIG_ERROR] + [c.GOOD] * 72
+        assert qualities == [c.GOOD] * 37 + [quality] + [c.GOOD] * 72
     assert set(plc.requests) - {(3, 37, 1)} == {(3, 0, 37), (3, 38, 62), (3, 105, 10)}
     assert len(server.lines("refuses", "400038")) == 1
 
@@ -214,7 +215,7 @@ def test_an_address_is_an_item_id_where_that_is_allowed(serve, plc):
         c.S_OK,
         c.OPC_E_BADRIGHTS,
     ]
-    for unknown in ("Closed.40001", "Open.40001@nope", "Open.50001"):
+    for unknown in ("Closed.40001", "Open.40001@nope", "Open.50001", "Open.40001[126]"):
         assert rows("read", URL, unknown, status=1)[0]["error"] == "OPC_E_UNKNOWNITEMID"
     assert ok(opc[IOPCItemProperties].GetItemProperties("Open.Temp", [100])).values[0][1] == "°C"
     assert [item for item in listing(opc, c.FLAT) if "_System" not in item] == ["Open.Temp"]

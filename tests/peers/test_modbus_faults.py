@@ -12,7 +12,7 @@ from harness.checks import QUIET, eventually
 from harness.da import Group
 from harness.gateway import until, write_code
 from harness.objects import activate
-from harness.plc import HOLDING, READS, answering, registers
+from harness.plc import HOLDING, READS, answering, registers, tag
 from harness.rpc import HOST
 
 QUICK = {"timeout_ms": 200, "demote_ms": 300, "tags": registers(3), "block_registers": 1}
@@ -173,3 +173,25 @@ def test_an_answer_that_does_not_fit_is_never_a_value(serve, answer):
         group, (handle,) = items("Plc.R0", active=0)
         assert group.read(handle)[0].quality == c.COMM_FAILURE
     assert server.lines("makes no sense")
+
+
+def test_a_writes_late_answer_is_not_taken_for_the_next_writes(serve, plc):
+    serve(plc.source(**QUICK | {"address": plc.serial_port(), "tags": [tag("N", 40001, "uint32")]}))
+    group, (handle,) = items("Plc.N", active=0)
+    outcomes = [answering(after=0.55), answering(3)]
+
+    async def fault(function, *rest):
+        return None if function in READS else await outcomes.pop(0)(function, *rest)
+
+    plc.fault = fault
+    assert write_code(group, handle, (v.UI4, 1)) == c.OUTCOME_UNKNOWN
+    assert write_code(group, handle, (v.UI4, 2)) in (c.NOT_WRITTEN, c.OPC_E_RANGE)
+    assert plc.stored == [(0, 1, 0)]
+
+
+def test_an_infinite_float_is_bad_even_when_clamped(serve, plc):
+    plc.tables[HOLDING][1] = 0x7F80
+    scaling = {"raw": [0, 1], "scaled": [0, 100], "clamp_high": True}
+    serve(plc.source(tags=[tag("F", 40001, "float32", scaling=scaling)]))
+    group, (handle,) = items("Plc.F")
+    assert group.read(handle)[0].quality == 0

@@ -64,6 +64,9 @@ pub trait Driver: Any + Send + Sync {
         None
     }
 
+    /// Hears that its source is dropped, so that a write under way sends no more. `stop` follows.
+    fn retire(&self) {}
+
     /// Leaves its source in order, when the source is dropped or the process ends.
     async fn stop(&self) {}
 }

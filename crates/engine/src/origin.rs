@@ -1,7 +1,7 @@
 //! A source as the engine runs it, from the configuration that brings it to the one that drops it.
 
 use std::fmt;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, LazyLock, OnceLock, Weak};
 use std::time::Duration;
 
@@ -29,7 +29,6 @@ pub(crate) struct Origin {
     pub news: Arc<Notify>,
     pub writes: OnceLock<WriteQueue>,
     publisher: OnceLock<AbortHandle>,
-    is_retired: AtomicBool,
 }
 
 impl Origin {
@@ -41,7 +40,6 @@ impl Origin {
             news: Arc::default(),
             writes: OnceLock::new(),
             publisher: OnceLock::new(),
-            is_retired: false.into(),
         })
     }
 
@@ -66,14 +64,10 @@ impl Origin {
         }
     }
 
-    /// Calls off the writes that have not begun, and stops it once the others have ended.
+    /// Stops it once the write that is under way has ended. No item leads to it any more.
     pub fn retire(self: Arc<Self>, limit: Duration) {
-        self.is_retired.store(true, Ordering::Relaxed);
+        self.driver.retire();
         tokio::spawn(async move { self.stop(limit).await });
-    }
-
-    pub fn is_retired(&self) -> bool {
-        self.is_retired.load(Ordering::Relaxed)
     }
 
     pub async fn drained(&self) {

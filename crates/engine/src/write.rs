@@ -137,16 +137,18 @@ fn record(actor: &Actor, item: &Item, value: &Value, result: Hresult) {
     }
 }
 
-/// The value in the item's own type, if this user may write it there.
-fn admit(actor: &Actor, binding: &Binding, value: &Value) -> Result<Value, Hresult> {
-    let info = &binding.info;
-    if actor.grant.role() < Some(info.writer) {
+fn permit(actor: &Actor, binding: &Binding) -> Result<(), Hresult> {
+    if actor.grant.role() < Some(binding.info.writer) {
         return Err(Hresult::E_ACCESSDENIED);
     }
     binding.exists()?;
-    if !info.access.writable() {
-        return Err(Hresult::OPC_E_BADRIGHTS);
-    }
+    binding.info.access.writable().then_some(()).ok_or(Hresult::OPC_E_BADRIGHTS)
+}
+
+/// The value in the item's own type, if this user may write it there.
+fn admit(actor: &Actor, binding: &Binding, value: &Value) -> Result<Value, Hresult> {
+    let info = &binding.info;
+    permit(actor, binding)?;
     if binding.origin.driver.other_server().is_some() {
         return if *value == Value::Empty {
             Err(Hresult::OPC_E_BADTYPE)
@@ -223,12 +225,37 @@ impl Engine {
         job
     }
 
+    /// The configuration may have changed while the job waited, so each entry is looked at again.
     async fn carry_out(&self, part: &Part) -> Vec<Hresult> {
-        let (origin, values) = (&part.origin, &part.writes.values);
-        if part.actor.grant.role() < Some(Role::Write) {
-            return vec![Hresult::E_ACCESSDENIED; values.len()];
-        }
-        if Instant::now() >= part.deadline || origin.is_retired() || !part.ticket.start() {
+        let Writes { items, values } = &part.writes;
+        let again = |(item, (tag, _)): (&Item, &(TagIndex, Value))| {
+            let binding = item.binding();
+            let is_same = (binding.origin.id, binding.tag) == (part.origin.id, *tag);
+            permit(&part.actor, &binding).err().unwrap_or(if is_same {
+                Hresult::S_OK
+            } else {
+                Hresult::TAGWIRE_E_NOT_WRITTEN
+            })
+        };
+        let mut codes: Vec<Hresult> = items.iter().zip(values).map(again).collect();
+        let allowed: Vec<_> = values
+            .iter()
+            .zip(&codes)
+            .filter(|(_, code)| !code.failed())
+            .map(|(write, _)| write.clone())
+            .collect();
+        let results = self.send(part, &allowed).await;
+        codes
+            .iter_mut()
+            .filter(|code| !code.failed())
+            .zip(results)
+            .for_each(|(code, result)| *code = result);
+        codes
+    }
+
+    async fn send(&self, part: &Part, values: &[(TagIndex, Value)]) -> Vec<Hresult> {
+        let origin = &part.origin;
+        if values.is_empty() || Instant::now() >= part.deadline || !part.ticket.start() {
             return vec![Hresult::TAGWIRE_E_NOT_WRITTEN; values.len()];
         }
         let Origin { name, driver, .. } = &**origin;

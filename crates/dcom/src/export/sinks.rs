@@ -1,18 +1,19 @@
 //! The objects that a client hands to a server, to be called back.
 //!
-//! All clients of a process share one listener for each local address. It has an exporter for each
+//! All clients of a runtime share one listener for each local address. It has an exporter for each
 //! server's address, and closes connections from any other.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
 use std::io;
 use std::net::{IpAddr, SocketAddr};
 use std::sync::atomic::Ordering;
-use std::sync::{Arc, Weak};
+use std::sync::{Arc, LazyLock, Weak};
 use std::time::Duration;
 
 use parking_lot::Mutex;
 use tagwire_model::Hresult;
 use tokio::net::TcpListener;
+use tokio::runtime;
 use tokio::task::AbortHandle;
 use tracing::info;
 
@@ -47,17 +48,19 @@ struct Port {
     task: AbortHandle,
 }
 
-/// By the address that was asked for.
-static PORTS: Mutex<BTreeMap<SocketAddr, Weak<Port>>> = Mutex::new(BTreeMap::new());
+/// By the address that was asked for, and by runtime, since a listener ends with the one that it runs on.
+static PORTS: LazyLock<Mutex<HashMap<(SocketAddr, runtime::Id), Weak<Port>>>> =
+    LazyLock::new(Mutex::default);
 
 impl Port {
     fn get(ip: IpAddr, port: Option<u16>) -> io::Result<Arc<Self>> {
         let wanted = SocketAddr::new(ip, port.unwrap_or(Sinks::DEFAULT_PORT));
-        let mut ports = PORTS.lock();
+        let (key, mut ports) = ((wanted, runtime::Handle::current().id()), PORTS.lock());
+        ports.retain(|_, port| port.strong_count() > 0);
         let open = |known: &Arc<Self>| {
             !known.task.is_finished() && (matches!(port, None | Some(0)) || known.address == wanted)
         };
-        if let Some(known) = ports.get(&wanted).and_then(Weak::upgrade).filter(open) {
+        if let Some(known) = ports.get(&key).and_then(Weak::upgrade).filter(open) {
             return Ok(known);
         }
         let listener = match std::net::TcpListener::bind(wanted) {
@@ -79,7 +82,7 @@ impl Port {
         );
         let port =
             Arc::new(Self { address, exporters, task: tokio::spawn(listening).abort_handle() });
-        ports.insert(wanted, Arc::downgrade(&port));
+        ports.insert(key, Arc::downgrade(&port));
         Ok(port)
     }
 }

@@ -185,9 +185,18 @@ impl Link {
     /// and all its items turn bad.
     pub async fn ask<T, F: Future<Output = Result<T, Failure>>>(
         &self,
+        attempt: impl FnMut() -> F,
+    ) -> Result<T, Failure> {
+        self.ask_up_to(self.policy().attempts, attempt).await
+    }
+
+    /// As [`ask`](Self::ask), with so many attempts.
+    pub async fn ask_up_to<T, F: Future<Output = Result<T, Failure>>>(
+        &self,
+        attempts: u32,
         mut attempt: impl FnMut() -> F,
     ) -> Result<T, Failure> {
-        let (began, Policy { attempts, timeout, .. }) = (Instant::now(), self.policy());
+        let (began, Policy { timeout, .. }) = (Instant::now(), self.policy());
         let (failed_before, mut left) = (self.0.state.lock().failed_reads, attempts);
         loop {
             self.check()?;
@@ -257,6 +266,16 @@ impl Link {
         }
     }
 
+    /// Has every wanted tag read now. For when a part of the device is lost or back.
+    pub fn rescan(&self) {
+        self.0.feed.get().into_iter().for_each(Feed::rescan);
+    }
+
+    /// Whether it is stopped, disabled or simulated.
+    pub fn is_out_of_service(&self) -> bool {
+        self.check() == Err(Failure::Withheld(Quality::OUT_OF_SERVICE))
+    }
+
     /// Has the descriptions of all points fetched again, once this read has ended.
     pub fn note_descriptions(&self) {
         self.0.has_new_descriptions.store(true, Ordering::Relaxed);
@@ -294,7 +313,7 @@ impl Link {
                 if std::mem::take(&mut state.strikes) > 0 {
                     drop(state);
                     info!(source = self.0.name, "the device answers again");
-                    self.0.feed.get().into_iter().for_each(Feed::rescan);
+                    self.rescan();
                 }
             }
             Err(_) => bump(&mut state.unanswered),

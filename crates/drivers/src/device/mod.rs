@@ -282,6 +282,10 @@ impl<P: Protocol> Driver for Device<P> {
         )
     }
 
+    fn retire(&self) {
+        self.link.close();
+    }
+
     async fn stop(&self) {
         self.link.close();
         self.protocol.stop().await;

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use tagwire_model::{Hresult, Quality, Sample, Timestamp, Value, VarType};
 use tokio::time::{Instant, sleep};
+use tracing::{info, warn};
 
 use super::Hart;
 use super::codes::{
@@ -24,6 +25,8 @@ const SUB_DEVICE: u8 = 84;
 /// The flag for a changed configuration stays set, so it shows only the first change.
 const RANGE_AGE: Duration = Duration::from_secs(60);
 
+const MOST_SILENT: u32 = 8;
+
 /// What is kept of an instrument between reads.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Known {
@@ -32,7 +35,7 @@ pub(super) struct Known {
     pub scales: Scales,
     /// When the range was read, and the flag for a changed configuration then.
     range_read: Option<(Instant, u8)>,
-    /// A silent sub-device is demoted on its own.
+    /// For a sub-device that is silent: when to try it again.
     not_before: Option<Instant>,
 }
 
@@ -40,6 +43,7 @@ pub(super) struct Instrument<'a> {
     pub hart: &'a Hart,
     pub link: &'a Link,
     pub sub_device: Option<UniqueId>,
+    pub attempts: u32,
 }
 
 impl Instrument<'_> {
@@ -129,29 +133,41 @@ impl Instrument<'_> {
 
     async fn ask(&self, command: u8, data: &[u8]) -> Result<Reply, Failure> {
         self.link
-            .ask(|| async {
+            .ask_up_to(self.attempts, || async {
                 self.command(&mut *self.hart.channel.for_poll().await, command, data).await
             })
             .await
     }
 
-    pub async fn read(&self, fields: &[Field]) -> Vec<Sample> {
-        if self.known(|known| known.not_before).is_some_and(|time| Instant::now() < time) {
+    /// `silent` counts the sub-devices that this scan has waited for in vain.
+    pub async fn read(mut self, fields: &[Field], silent: &mut u32) -> Vec<Sample> {
+        let (not_before, policy) = (self.known(|known| known.not_before), self.link.policy());
+        // The sound ones wait meanwhile, so a scan tries one that is known to be silent, and finds only a few.
+        if not_before.is_some_and(|time| *silent > 0 || Instant::now() < time)
+            || *silent >= MOST_SILENT
+        {
             return vec![Failure::PartSilent.sample(); fields.len()];
         }
-        self.try_to_read(fields).await.unwrap_or_else(|failure| {
-            let policy = self.link.policy();
-            if let Some(id) = self.sub_device.filter(|_| failure == Failure::PartSilent) {
-                self.link.warn_seldom(&format!(
-                    "the sub-device {id} does not answer, and its items are bad"
-                ));
-                self.known(|known| {
-                    known.not_before =
-                        (policy.demote_after > 0).then(|| Instant::now() + policy.demote_for)
-                });
+        if not_before.is_some() || *silent > 0 {
+            self.attempts = 1;
+        }
+        let result = self.try_to_read(fields).await;
+        if let (Some(id), Ok(_) | Err(Failure::PartSilent)) = (self.sub_device, &result) {
+            let rest = if policy.demote_after > 0 { policy.demote_for } else { policy.timeout };
+            self.known(|known| known.not_before = result.is_err().then(|| Instant::now() + rest));
+            *silent += u32::from(result.is_err());
+            if result.is_err() != not_before.is_some() {
+                match result {
+                    Ok(_) => info!(source = self.link.name(), "the sub-device {id} answers again"),
+                    Err(_) => warn!(
+                        source = self.link.name(),
+                        "the sub-device {id} is lost, and its items are bad"
+                    ),
+                }
+                self.link.rescan();
             }
-            vec![failure.sample(); fields.len()]
-        })
+        }
+        result.unwrap_or_else(|failure| vec![failure.sample(); fields.len()])
     }
 
     async fn try_to_read(&self, fields: &[Field]) -> Result<Vec<Sample>, Failure> {

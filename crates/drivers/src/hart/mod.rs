@@ -89,7 +89,7 @@ impl Hart {
 
     fn instrument<'a>(&'a self, sub_device: Option<UniqueId>, link: &'a Link) -> Instrument<'a> {
         self.link.get_or_init(|| link.clone());
-        Instrument { hart: self, link, sub_device }
+        Instrument { hart: self, link, sub_device, attempts: link.policy().attempts }
     }
 
     fn info(&self, point: &Point) -> ItemInfo {
@@ -112,9 +112,9 @@ impl Protocol for Hart {
         for (position, point) in points.iter().enumerate() {
             by_instrument.entry(point.sub_device).or_default().extend([(position, point.field)]);
         }
-        let mut samples = vec![Sample::default(); points.len()];
+        let (mut samples, mut silent) = (vec![Sample::default(); points.len()], 0);
         for (sub_device, (positions, fields)) in by_instrument {
-            let read = self.instrument(sub_device, link).read(&fields).await;
+            let read = self.instrument(sub_device, link).read(&fields, &mut silent).await;
             positions
                 .into_iter()
                 .zip(read)
@@ -171,8 +171,9 @@ impl Protocol for Hart {
         matches!(point.field, Field::Variable(_)).then(|| self.info(point))
     }
 
+    /// Other sources in the same session begin another.
     async fn stop(&self) {
-        if let Some(link) = self.link.get().filter(|_| Arc::strong_count(&self.channel) == 1) {
+        if let Some(link) = self.link.get() {
             self.channel.for_write().await.close(link).await;
         }
     }

@@ -164,7 +164,9 @@ impl Session {
             Ok(Message { status, .. }) => Err(refused(&format!(
                 "it refuses with status {status}, as it may when it demands TLS"
             ))),
-            Err(Failure::Unanswered(reason)) => Err(refused(&reason)),
+            Err(Failure::Unanswered(reason)) => Err(refused(&format!(
+                "{reason}; a server that demands TLS may ignore this version"
+            ))),
             Err(failure) => Err(failure),
         }
     }
@@ -243,6 +245,11 @@ async fn keep_alive(channel: Weak<Turns<Channel>>, token: Weak<()>, link: Link) 
             let mut session =
                 turn.0.take_if(|session| Arc::as_ptr(&session.token) == token.as_ptr())?;
             if session.last_sent.elapsed() >= session.keep_alive {
+                if link.is_out_of_service() {
+                    turn.0 = Some(session);
+                    turn.close(&link).await;
+                    return None;
+                }
                 session
                     .call(Topic::KeepAlive, &[], &link)
                     .await

@@ -26,6 +26,9 @@ use crate::device::{Link, Protocol, Registry, TagType, Turns};
 /// Where Modbus TCP devices listen.
 pub const PORT: u16 = 502;
 
+/// A few bytes of an id must not cost megabytes.
+const MOST_UNDECLARED_ELEMENTS: usize = 125;
+
 static LINES: Registry<Turns<Wire>> = Registry::new();
 
 /// How one bit of a register is written.
@@ -117,7 +120,9 @@ impl Protocol for Modbus {
             None => (name, None),
         };
         let (point, possible) = Point::parse(address, declared, self.settings.layout).ok()?;
-        let access = possible.within(self.settings.address_ids?)?;
+        let access = possible
+            .within(self.settings.address_ids?)
+            .filter(|_| point.shape.count() <= MOST_UNDECLARED_ELEMENTS)?;
         Some((
             point,
             ItemInfo { address: address.into(), ..ItemInfo::new(point.var_type(), access) },

@@ -4,12 +4,16 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::time::Duration;
 
+use tagwire_model::Quality;
 use tokio::time::Instant;
 
 use super::address::{Point, Table};
 
 /// The longest that a refused address goes untried.
 const LONGEST_REST: Duration = Duration::from_secs(30);
+
+/// What made a cut may have passed.
+const CUT_AGE: Duration = Duration::from_secs(600);
 
 /// How large a request may be.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -75,13 +79,17 @@ impl Span {
 pub(super) struct Lessons {
     /// Where a request must begin: the device takes what is on each side, but not both at once.
     cuts: BTreeSet<(Table, u16)>,
-    /// Since when each is refused, and when to try it again.
-    refused: BTreeMap<Span, (Instant, Instant)>,
+    first_cut: Option<Instant>,
+    /// Since when each is refused, when to try it again, and its quality until then.
+    refused: BTreeMap<Span, (Instant, Instant, Quality)>,
 }
 
 impl Lessons {
     /// Groups spans, which are in order, into requests.
-    pub fn plan(&self, spans: &[Span], blocks: Blocks) -> Vec<Range<usize>> {
+    pub fn plan(&mut self, spans: &[Span], blocks: Blocks) -> Vec<Range<usize>> {
+        if self.first_cut.take_if(|time| time.elapsed() > CUT_AGE).is_some() {
+            self.cuts.clear();
+        }
         let mut requests: Vec<(Span, Range<usize>)> = Vec::new();
         for (position, span) in spans.iter().enumerate() {
             match requests.last_mut() {
@@ -113,22 +121,29 @@ impl Lessons {
     }
 
     pub fn cut_before(&mut self, span: Span) {
+        self.first_cut.get_or_insert_with(Instant::now);
         self.cuts.insert((span.table, span.start));
     }
 
     /// The rest grows with the time that it has been refused. Says whether this is news.
-    pub fn note_refused(&mut self, span: Span) -> bool {
+    pub fn note_refused(&mut self, span: Span, quality: Quality) -> bool {
         let now = Instant::now();
-        let since = self.refused.get(&span).map_or(now, |(since, _)| *since);
-        self.refused.insert(span, (since, now + LONGEST_REST.min((now - since) / 2))).is_none()
+        let since = self.refused.get(&span).map_or(now, |(since, ..)| *since);
+        self.refused
+            .insert(span, (since, now + LONGEST_REST.min((now - since) / 2), quality))
+            .is_none()
     }
 
     pub fn note_taken(&mut self, span: Span) {
         self.refused.remove(&span);
     }
 
-    pub fn is_resting(&self, span: Span) -> bool {
-        self.refused.get(&span).is_some_and(|(_, next)| Instant::now() < *next)
+    /// Its quality, if it is not to be tried now.
+    pub fn resting(&self, span: Span) -> Option<Quality> {
+        self.refused
+            .get(&span)
+            .filter(|(_, next, _)| Instant::now() < *next)
+            .map(|(.., quality)| *quality)
     }
 }
 
@@ -144,7 +159,7 @@ mod tests {
 
     #[test]
     fn size_gap_and_table_end_a_request() {
-        let (lessons, blocks) = (Lessons::default(), Blocks::default());
+        let (mut lessons, blocks) = (Lessons::default(), Blocks::default());
         assert_eq!(lessons.plan(&Vec::from_iter((0..500).map(|n| span(n, 1))), blocks).len(), 5);
         let spans = [
             Span { table: Table::InputRegisters, ..span(0, 1) },
@@ -163,16 +178,22 @@ mod tests {
         let (mut lessons, spans) =
             (Lessons::default(), [0, 1, 2, 4, 5, 6, 8].map(|start| span(start, 1)));
         lessons.cut_before(span(8, 1));
-        assert!(lessons.note_refused(span(3, 1)) && lessons.note_refused(span(5, 1)));
+        assert!(
+            lessons.note_refused(span(3, 1), Quality::BAD)
+                && lessons.note_refused(span(5, 1), Quality::BAD)
+        );
         assert_eq!(lessons.plan(&spans, Blocks::default()), [0..3, 3..4, 4..5, 5..6, 6..7]);
 
-        assert!(!lessons.is_resting(span(5, 1)));
+        assert!(lessons.resting(span(5, 1)).is_none());
         tokio::time::advance(Duration::from_secs(600)).await;
-        assert!(!lessons.note_refused(span(5, 1)) && lessons.is_resting(span(5, 1)));
+        assert!(
+            !lessons.note_refused(span(5, 1), Quality::BAD)
+                && lessons.resting(span(5, 1)).is_some()
+        );
         tokio::time::advance(LONGEST_REST).await;
-        assert!(!lessons.is_resting(span(5, 1)));
+        assert!(lessons.resting(span(5, 1)).is_none());
         lessons.note_taken(span(5, 1));
-        assert_eq!(lessons.plan(&spans, Blocks::default()), [0..3, 3..6, 6..7]);
+        assert_eq!(lessons.plan(&spans, Blocks::default()), [0..3, 3..7]);
     }
 
     #[test]

@@ -10,6 +10,9 @@ use super::plan::Span;
 use super::{Modbus, Point, Settings, Table};
 use crate::device::{Failure, Link};
 
+/// Refused addresses of one read.
+const NAMED_IN_LOG: usize = 10;
+
 struct Reading<'a> {
     modbus: &'a Modbus,
     link: &'a Link,
@@ -18,6 +21,7 @@ struct Reading<'a> {
     /// For each span, where it is in `words` and when it was read.
     results: Vec<Result<(usize, Timestamp), Quality>>,
     words: Vec<u16>,
+    newly_refused: usize,
 }
 
 pub(super) async fn points(modbus: &Modbus, points: &[Point], link: &Link) -> Vec<Sample> {
@@ -32,6 +36,7 @@ pub(super) async fn points(modbus: &Modbus, points: &[Point], link: &Link) -> Ve
         results: vec![Err(Quality::BAD); spans.len()],
         spans,
         words: Vec::new(),
+        newly_refused: 0,
     };
     for members in plan {
         if let Err(failure) = reading.fetch(members).await {
@@ -65,8 +70,8 @@ impl Reading<'_> {
     async fn fetch(&mut self, members: Range<usize>) -> Result<bool, Failure> {
         let (Self { modbus, link, .. }, first) = (&*self, self.spans[members.start]);
         let (modbus, link) = (*modbus, *link);
-        if members.len() == 1 && modbus.lessons.lock().is_resting(first) {
-            self.results[members.start] = Err(Quality::CONFIG_ERROR);
+        if let Some(quality) = modbus.lessons.lock().resting(first).filter(|_| members.len() == 1) {
+            self.results[members.start] = Err(quality);
             return Ok(false);
         }
         let block = self.spans[members.clone()].iter().copied().fold(first, Span::with);
@@ -93,33 +98,30 @@ impl Reading<'_> {
             u8::from(exception)
         );
         link.note_refusal(reason.clone());
-        let quality = match exception {
-            ExceptionCode::IllegalDataAddress | ExceptionCode::IllegalDataValue
-                if members.len() > 1 =>
-            {
-                let middle = members.start + members.len() / 2;
-                let both = Box::pin(self.fetch(members.start..middle)).await?
-                    & Box::pin(self.fetch(middle..members.end)).await?;
-                if both {
-                    modbus.lessons.lock().cut_before(self.spans[middle]);
-                }
-                return Ok(false);
-            }
-            ExceptionCode::IllegalDataAddress | ExceptionCode::IllegalDataValue => {
-                if modbus.lessons.lock().note_refused(block) {
-                    warn!(source = link.name(), "the device refuses {reason}");
-                }
-                Quality::CONFIG_ERROR
-            }
-            _ => {
-                link.warn_seldom(&format!("the device refuses {reason}"));
-                if exception == ExceptionCode::IllegalFunction {
-                    Quality::CONFIG_ERROR
-                } else {
-                    Quality::DEVICE_FAILURE
-                }
-            }
+        use ExceptionCode::{
+            IllegalDataAddress, IllegalDataValue, IllegalFunction, ServerDeviceFailure,
         };
+        let quality = match exception {
+            IllegalFunction | IllegalDataAddress | IllegalDataValue => Quality::CONFIG_ERROR,
+            _ => Quality::DEVICE_FAILURE,
+        };
+        if !matches!(exception, IllegalDataAddress | IllegalDataValue | ServerDeviceFailure) {
+            link.warn_seldom(&format!("the device refuses {reason}"));
+        } else if members.len() > 1 {
+            let middle = members.start + members.len() / 2;
+            if Box::pin(self.fetch(members.start..middle)).await?
+                & Box::pin(self.fetch(middle..members.end)).await?
+            {
+                modbus.lessons.lock().cut_before(self.spans[middle]);
+            }
+            return Ok(false);
+        } else if modbus.lessons.lock().note_refused(block, quality) {
+            self.newly_refused += 1;
+            match self.newly_refused {
+                ..=NAMED_IN_LOG => warn!(source = link.name(), "the device refuses {reason}"),
+                _ => link.warn_seldom("the device refuses further addresses too"),
+            }
+        }
         self.results[members].fill(Err(quality));
         Ok(false)
     }
@@ -151,6 +153,18 @@ impl Reading<'_> {
             words.extend(&self.words[offset..][..span.count.into()]);
             oldest = oldest.min(time);
         }
-        Ok(Sample::good(point.decode(words).ok_or(Quality::CONFIG_ERROR)?, oldest))
+        let value = point.decode(words).ok_or(Quality::CONFIG_ERROR)?;
+        // Devices report a failed sensor so, and a clamp would make a plausible number of it.
+        let is_sound = !matches!(point.element(), VarType::R4 | VarType::R8)
+            || point
+                .shape
+                .spread(&value)
+                .unwrap_or_default()
+                .iter()
+                .all(|item| item.as_f64().is_none_or(f64::is_finite));
+        Ok(Sample {
+            quality: if is_sound { Quality::GOOD } else { Quality::BAD },
+            ..Sample::good(value, oldest)
+        })
     }
 }

@@ -3,7 +3,7 @@
 //! Over TCP, a connection on which anything went wrong is dropped. RTU has no transaction id and no
 //! connection to drop, so the line must fall silent first, and the unit's next answer is not trusted.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::io::ErrorKind;
 use std::time::Duration;
 
@@ -20,6 +20,9 @@ use crate::device::{Failure, Link};
 
 /// A line that is not silent after so many timeouts is given up for this attempt.
 const MOST_NOISE: u32 = 4;
+
+/// So that a unit which answers no reads can be written again.
+const WRITE_DEBT_AGE: Duration = Duration::from_secs(60);
 
 /// What the device said.
 pub(super) type Answer = Result<Response, ExceptionCode>;
@@ -40,6 +43,8 @@ pub(super) struct Wire {
     is_unsettled: bool,
     /// The units that owe one.
     owing: HashSet<u8>,
+    /// Those for which it is a write's, and since when.
+    owing_write: HashMap<u8, Instant>,
 }
 
 /// The bits or registers that a request is about, if it is a read.
@@ -51,6 +56,18 @@ fn read_count(request: &Request<'_>) -> Option<u16> {
         | ReadInputRegisters(_, count)
         | ReadHoldingRegisters(_, count) => Some(count),
         _ => None,
+    }
+}
+
+/// A read of where a write begins.
+fn probe(write: &Request<'_>) -> Request<'static> {
+    use Request::*;
+    match *write {
+        WriteSingleCoil(at, _) | WriteMultipleCoils(at, _) => ReadCoils(at, 1),
+        WriteSingleRegister(at, _) | WriteMultipleRegisters(at, _) | MaskWriteRegister(at, ..) => {
+            ReadHoldingRegisters(at, 1)
+        }
+        _ => ReadHoldingRegisters(0, 1),
     }
 }
 
@@ -104,13 +121,25 @@ impl Wire {
         request: &Request<'_>,
         link: &Link,
     ) -> Result<Answer, Failure> {
-        // The answer to a write names its address and value, and that to a read names neither.
-        let is_read = read_count(request).is_some();
-        let mut answer = self.attempt(endpoint, unit, request, link).await?;
-        if is_read && self.owing.remove(&unit) {
-            self.is_unsettled = true;
-            answer = self.attempt(endpoint, unit, request, link).await?;
-        }
+        let answer = if read_count(request).is_some() {
+            self.read(endpoint, unit, request, link).await?
+        } else {
+            // A write cannot be repeated, so a read first proves that no earlier write's answer is on its way.
+            if self.owing_write.get(&unit).is_some_and(|since| since.elapsed() < WRITE_DEBT_AGE) {
+                let unsettled =
+                    |_| Failure::Unsent("the unit has not answered since its last write".into());
+                let _ =
+                    self.read(endpoint, unit, &probe(request), link).await.map_err(unsettled)?;
+            }
+            if endpoint.is_rtu() {
+                self.owing_write.insert(unit, Instant::now());
+            }
+            let result = self.attempt(endpoint, unit, request, link).await;
+            if matches!(result, Ok(_) | Err(Failure::Unsent(_))) {
+                self.owing_write.remove(&unit);
+            }
+            result?
+        };
         match answer {
             Err(ExceptionCode::GatewayPathUnavailable) => {
                 Err(Failure::Unsent("the gateway has no path to the unit (exception 10)".into()))
@@ -121,6 +150,22 @@ impl Wire {
             Err(ExceptionCode::ServerDeviceBusy) => Err(Failure::Busy),
             answer => Ok(answer),
         }
+    }
+
+    async fn read(
+        &mut self,
+        endpoint: &Endpoint,
+        unit: u8,
+        request: &Request<'_>,
+        link: &Link,
+    ) -> Result<Answer, Failure> {
+        let answer = self.attempt(endpoint, unit, request, link).await?;
+        if !self.owing.remove(&unit) {
+            return Ok(answer);
+        }
+        self.owing_write.remove(&unit);
+        self.is_unsettled = true;
+        self.attempt(endpoint, unit, request, link).await
     }
 
     async fn attempt(

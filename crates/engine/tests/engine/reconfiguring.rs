@@ -104,6 +104,26 @@ async fn another_device_gets_neither_the_old_ones_value_nor_its_writes() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_queued_write_does_not_reach_a_tag_that_has_moved_or_gone() {
+    let (plant, actor) = (plant(), actor(Role::Write.into()));
+    *plant.a.delay.lock() = ms(100);
+    drop(write(&plant, &actor, 1.0));
+    let entries = ["A.Raw", "A.Level", "A.Profile"]
+        .map(|id| (plant.item(id), Value::zero(plant.item(id).unwrap().info().canonical_type)));
+    let queued = plant.engine.write(&actor, entries.into());
+    sleep(ms(10)).await;
+    reconfigure(&plant, Device::at(0), |tags| {
+        tags.remove(0);
+        tags[0].index = 0;
+    });
+    assert_eq!(
+        queued.finish().await,
+        [Hresult::TAGWIRE_E_NOT_WRITTEN, Hresult::OPC_E_UNKNOWNITEMID, Hresult::S_OK]
+    );
+    assert_eq!(plant.a.writes.lock().len(), 2);
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_floor_holds_for_all_and_a_tags_own_rate_for_those_who_ask_for_none() {
     let plant = plant();
     let paced = |min_rate_ms| {

@@ -10,16 +10,34 @@ use super::quoted;
 use crate::config::{CURVES, TagSpec, locate_modbus};
 use crate::tag_csv::TagFile;
 
-/// The file does not say how its device counts, so any way will do.
-fn modbus_type(spec: &TagSpec) -> Result<(VarType, Access), String> {
-    let others =
-        [(false, true), (true, false), (false, false)].map(|(zero_based, zero_based_bits)| {
-            Layout { zero_based, zero_based_bits, ..Layout::default() }
-        });
-    let located = locate_modbus(spec, Layout::default()).or_else(|problem| {
-        others.into_iter().find_map(|layout| locate_modbus(spec, layout).ok()).ok_or(problem)
-    });
-    located.map(|(point, access)| (point.var_type(), access))
+/// The file does not say how its device counts, so the usual way is taken unless only another fits.
+fn layout_of(file: &TagFile) -> Layout {
+    let ways = [(true, true), (false, true), (true, false), (false, false)].map(
+        |(zero_based, zero_based_bits)| Layout { zero_based, zero_based_bits, ..Layout::default() },
+    );
+    let misfits = |layout: &Layout| {
+        file.tags.iter().filter(|(_, spec)| locate_modbus(spec, *layout).is_err()).count()
+    };
+    let layout = if misfits(&ways[0]) == 0 {
+        ways[0]
+    } else {
+        ways.into_iter().min_by_key(misfits).unwrap_or(ways[0])
+    };
+    if layout != ways[0] {
+        warn!(
+            "its addresses need a source with {}",
+            numbering(layout).trim().replace('\n', " and ")
+        );
+    }
+    layout
+}
+
+fn numbering(layout: Layout) -> String {
+    let keys = [("zero_based", layout.zero_based), ("zero_based_bits", layout.zero_based_bits)];
+    keys.iter()
+        .filter(|(_, is_usual)| !is_usual)
+        .map(|(key, _)| format!("{key} = false\n"))
+        .collect()
 }
 
 /// Each tag's name and description.
@@ -31,7 +49,11 @@ pub fn list(mut file: TagFile) -> Result<Vec<(String, ItemInfo)>> {
         listed.push((name, info));
     };
     if file.is_for_modbus() {
-        file.each_for_modbus(|_, spec| modbus_type(&spec).map(|known| add(spec, known)))?;
+        let layout = layout_of(&file);
+        file.each_for_modbus(|_, spec| {
+            locate_modbus(&spec, layout)
+                .map(|(point, access)| add(spec, (point.var_type(), access)))
+        })?;
     } else {
         file.log_notes();
         warn!("the addresses are not Modbus's, so they are listed and not checked");
@@ -81,12 +103,14 @@ pub fn to_toml(file: TagFile, name: &str, address: Option<&str>) -> Result<Strin
     );
     let address = address
         .map_or("\"127.0.0.1:502\" # the device's HOST:PORT, or a serial port".into(), quoted);
+    let layout = layout_of(&file);
     let mut toml = format!(
-        "version = 1\n\n[[source]]\nname = {}\ndriver = \"modbus\"\naddress = {address}\nunit = 1\ntags = [\n",
-        quoted(name)
+        "version = 1\n\n[[source]]\nname = {}\ndriver = \"modbus\"\naddress = {address}\nunit = 1\n{}tags = [\n",
+        quoted(name),
+        numbering(layout)
     );
     file.each_for_modbus(|_, spec| {
-        modbus_type(&spec).map(|(_, access)| toml += &line(&spec, access))
+        locate_modbus(&spec, layout).map(|(_, access)| toml += &line(&spec, access))
     })?;
     Ok(toml + "]\n")
 }

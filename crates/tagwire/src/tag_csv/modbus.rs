@@ -41,8 +41,12 @@ impl TagFile {
     /// Whether most of its addresses have the form of Modbus's.
     pub fn is_for_modbus(&self) -> bool {
         let has_the_form = |address: &str| {
-            let (digits, rest) =
-                split(address.trim_start_matches(['W', 'w']).trim_start_matches(['H', 'h']));
+            let (digits, rest) = match address.trim_start_matches(['W', 'w']) {
+                plain if !plain.starts_with(['H', 'h']) => split(plain),
+                hex => hex[1..].split_at(
+                    hex[1..].find(|c: char| !c.is_ascii_hexdigit()).unwrap_or(hex.len() - 1),
+                ),
+            };
             let is_suffix =
                 rest.trim_start().starts_with(['.', ',', '[']) && rest.matches('.').count() <= 1;
             (1..=6).contains(&digits.len())

@@ -1,6 +1,7 @@
 //! A CSV file as rows of cells under Kepware's column names, however a spreadsheet has saved it.
 
 use csv::{ReaderBuilder, StringRecord, Trim};
+use tagwire_drivers::device::TagType;
 
 /// What is wrong, and in which row.
 pub type Flaw = (usize, String);
@@ -111,10 +112,20 @@ fn records<T>(
         start += raw.len();
         let is_break = |byte: &&u8| b"\r\n".contains(byte);
         row += raw.iter().take_while(is_break).filter(|byte| **byte == b'\n').count();
+        let is_swallowed = |line: &str| {
+            line.split(char::from(separator)).skip(1).any(|cell| {
+                TagType::from_name(cell.trim_matches('"')).is_some()
+                    || cell.trim_matches('"').parse::<u32>().is_ok_and(|number| number > 9999)
+            })
+        };
         if record.as_slice().contains('\n')
-            && raw.iter().filter(|byte| **byte == b'"').count() % 2 == 1
+            && (raw.iter().filter(|byte| **byte == b'"').count() % 2 == 1
+                || record.iter().any(|cell| cell.lines().skip(1).any(is_swallowed)))
         {
-            return Err((row, "a quote is never closed, and so swallows the rows after it".into()));
+            return Err((
+                row,
+                "a quote is not closed in its row, and so swallows the rows after it".into(),
+            ));
         }
         if let Some(found) = visit(row, &record)? {
             return Ok(Some(found));
@@ -124,17 +135,19 @@ fn records<T>(
     Ok(None)
 }
 
+fn is_header(record: &StringRecord) -> bool {
+    [Column::Name, Column::Address]
+        .iter()
+        .all(|column| record.iter().any(|cell| bare(cell) == bare(column.title())))
+}
+
 impl<'a> Sheet<'a> {
     /// `None` if it has no header.
     pub fn find(text: &'a str) -> Result<Option<Self>, Flaw> {
         let end = text.match_indices('\n').nth(MOST_TITLE_ROWS).map_or(text.len(), |(end, _)| end);
         let header = |separator| {
-            let has = |record: &StringRecord, column: Column| {
-                record.iter().any(|cell| bare(cell) == bare(column.title()))
-            };
             let found = records(&text[..end], separator, |row, record| {
-                Ok((has(record, Column::Name) && has(record, Column::Address))
-                    .then(|| (row, record.clone())))
+                Ok(is_header(record).then(|| (row, record.clone())))
             });
             Some((separator, found.ok()??))
         };
@@ -173,11 +186,19 @@ impl<'a> Sheet<'a> {
         let is_empty = |cell: &str| cell.trim().trim_matches('\u{1a}').is_empty();
         let visit = |number, record: &StringRecord| {
             let row = Row { number, record, sheet: self };
-            if number <= self.header_row
-                || record.iter().all(is_empty)
-                || row.cell(Column::Address).eq_ignore_ascii_case("address")
-            {
+            if number <= self.header_row || record.iter().all(is_empty) {
                 return Ok(None::<()>);
+            }
+            if record.iter().any(|cell| cell.trim().eq_ignore_ascii_case("address"))
+                && is_header(record)
+            {
+                let is_same = self.positions.iter().zip(TITLES).all(|(position, title)| {
+                    record.iter().position(|cell| bare(cell) == bare(title)) == *position
+                });
+                return is_same.then_some(None).ok_or((
+                    number,
+                    format!("this header has other columns than that in row {}", self.header_row),
+                ));
             }
             match record.iter().skip(self.width).find(|cell| !is_empty(cell)) {
                 Some(cell) => Err(format!(

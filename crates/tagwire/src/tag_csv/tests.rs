@@ -74,7 +74,12 @@ fn errors_name_the_row_that_a_spreadsheet_shows() {
         ),
         ("A,40001,Word,1,RO,100,,,,,,,,,,top, new", "Negate Value: \"new\" is neither"),
         ("A,40001,Word,1,RO,100,,,,,,,,,,a,,b", "\"b\" is beyond the last column"),
-        ("A,40001,Word,1,RO,100,,,,,,,,,,\"top\nB,40002,Word", "a quote is never closed"),
+        ("A,40001,Word,1,RO,100,,,,,,,,,,\"top\nB,40002,Word", "a quote is not closed"),
+        (
+            "A,40001,Word,1,RO,100,,,,,,,,,,\"Pipe\nB,40002,Word,1,RO,100,,,,,,,,,,2\"",
+            "a quote is not closed",
+        ),
+        ("Address,Tag Name", "this header has other columns than that in row 1"),
     ] {
         for end in ["\n", "\r\n"] {
             let text = format!("{HEADER}\n\n{}\n{row}\n", ROWS.replace("top,", "top\n"))
@@ -95,6 +100,19 @@ fn a_short_address_with_one_reading_is_mended() {
     assert_eq!(
         Vec::from_iter(mended.iter().map(|spec| &*spec.address)),
         ["000025", "000001", "400001", "400005.3", "000100"]
+    );
+}
+
+#[test]
+fn hexadecimal_addresses_are_modbus_too() {
+    let is_for_modbus = |address| {
+        TagFile::parse(Path::new("f"), &format!("Tag Name,Address\nA,{address}"))
+            .unwrap()
+            .is_for_modbus()
+    };
+    assert_eq!(
+        ["H4000A", "wh400ff.1", "K0100", "HR1"].map(is_for_modbus),
+        [true, true, false, false]
     );
 }
 
