@@ -40,6 +40,7 @@ fn test() -> Result<()> {
     let peers = Peers::install()?;
     run(&mut cargo("fmt --all --check"))?;
     run(&mut cargo("clippy --locked --workspace --all-targets -- --deny warnings"))?;
+    run(&mut cargo("clippy --locked --package tagwire --no-default-features -- --deny warnings"))?;
     peers.lint()?;
     run(&mut cargo("test --locked --workspace -- --include-ignored"))?;
     peers.test(&["--verbose"])

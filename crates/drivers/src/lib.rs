@@ -2,6 +2,8 @@
 //!
 //! This crate is internal to tagwire: its API may change in any release.
 
+#[cfg(feature = "cid")]
+pub mod cid;
 pub mod device;
 pub mod hart;
 pub mod memory;

@@ -1,5 +1,7 @@
 //! The tagwire command: configuration, wiring and subcommands.
 
+#[cfg(feature = "cid")]
+mod cid_xml;
 mod commands;
 mod config;
 mod import;
@@ -32,9 +34,9 @@ struct Arguments {
 enum Command {
     /// Run the server
     Serve(commands::serve::Arguments),
-    /// Validate a configuration, a tag CSV or an OPCAdapter XML file, and list its tags
+    /// Validate a configuration, a tag CSV or an XML file, and list its tags
     Check(commands::check::Arguments),
-    /// Print the configuration for a tag CSV or an OPCAdapter XML file
+    /// Print the configuration for a tag CSV, a driver application's XML or the OPCAdapter's
     Import(commands::import::Arguments),
     /// List the OPC servers on a host
     Servers(commands::inspect::Servers),

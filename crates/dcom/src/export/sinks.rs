@@ -48,9 +48,10 @@ struct Port {
     task: AbortHandle,
 }
 
-/// By the address that was asked for, and by runtime, since a listener ends with the one that it runs on.
-static PORTS: LazyLock<Mutex<HashMap<(SocketAddr, runtime::Id), Weak<Port>>>> =
-    LazyLock::new(Mutex::default);
+/// The address that was asked for, and the runtime, since a listener ends with the one that it runs on.
+type PortKey = (SocketAddr, runtime::Id);
+
+static PORTS: LazyLock<Mutex<HashMap<PortKey, Weak<Port>>>> = LazyLock::new(Mutex::default);
 
 impl Port {
     fn get(ip: IpAddr, port: Option<u16>) -> io::Result<Arc<Self>> {

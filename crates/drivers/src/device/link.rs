@@ -258,9 +258,14 @@ impl Link {
         }
     }
 
+    /// Whether frames are being logged.
+    pub fn is_tracing(&self) -> bool {
+        self.0.state.lock().switches.trace
+    }
+
     /// Logs bytes that were `what` ("sent", "received", "discarded"), if the trace is on.
     pub fn trace(&self, what: &str, bytes: &[u8]) {
-        if !bytes.is_empty() && self.0.state.lock().switches.trace {
+        if !bytes.is_empty() && self.is_tracing() {
             let hex: Vec<String> = bytes.iter().map(|byte| format!("{byte:02X}")).collect();
             info!(target: "trace", source = self.0.name, "{what} {}", hex.join(" "));
         }

@@ -25,7 +25,7 @@ pub use self::link::{Failure, Link, Policy, Switches};
 pub use self::scaling::{Curve, Scaling};
 pub(crate) use self::shared::{Registry, Turns, connect};
 pub use self::system::BRANCH as SYSTEM_BRANCH;
-pub use self::tag_type::{Shape, TagType};
+pub use self::tag_type::TagType;
 
 /// How to read and write one kind of device. It sends every request through the [`Link`].
 #[async_trait]
@@ -71,6 +71,9 @@ pub trait Protocol: Send + Sync + 'static {
     fn description(&self, _point: &Self::Point) -> Option<ItemInfo> {
         None
     }
+
+    /// Takes on what `new`, which has the same identity, was configured with.
+    fn absorb(&self, _new: &Self) {}
 
     /// Leaves the device in order.
     async fn stop(&self) {}
@@ -272,6 +275,7 @@ impl<P: Protocol> Driver for Device<P> {
 
     fn absorb(&self, new: &dyn Driver) -> Option<Vec<TagIndex>> {
         let new = new.of_kind::<Self>().filter(|new| new.link.is_like(&self.link))?;
+        self.protocol.absorb(&new.protocol);
         self.link.set_policy(new.link.policy());
         let (mut own, wanted) = (self.tags.write(), new.tags.read());
         Some(

@@ -2,9 +2,9 @@
 
 use std::fmt;
 
-use tagwire_model::{Access, VarType};
+use tagwire_model::{Access, Shape, VarType};
 
-use crate::device::{Shape, TagType};
+use crate::device::TagType;
 
 /// One of a device's four tables.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

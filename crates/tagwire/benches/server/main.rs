@@ -1,6 +1,8 @@
 //! The benchmarks that `cargo xtask bench` runs. Each figure stands beside a baseline from the same run.
 
 mod changes;
+#[cfg(feature = "cid")]
+mod cid;
 mod client;
 mod devices;
 mod idle;
@@ -10,11 +12,13 @@ mod running;
 
 type Benchmark = fn() -> anyhow::Result<()>;
 
-const BENCHMARKS: [(&str, Benchmark); 4] = [
+const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("changes", changes::run),
     ("idle", idle::run),
     ("client", client::run),
     ("devices", devices::run),
+    #[cfg(feature = "cid")]
+    ("cid", cid::run),
 ];
 
 /// Runs those that the arguments name, or else all.
@@ -23,6 +27,12 @@ fn main() -> anyhow::Result<()> {
         std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     if wanted == [round_trip::CALLEE] {
         return round_trip::answer();
+    }
+    #[cfg(feature = "cid")]
+    if let [first, name] = &wanted[..]
+        && first == cid::APPLICATION
+    {
+        return cid::serve(name);
     }
     let is_wanted = |(name, _): &&(&str, Benchmark)| {
         wanted.is_empty() || wanted.iter().any(|word| word == name)

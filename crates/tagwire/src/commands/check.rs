@@ -11,12 +11,12 @@ use tagwire_model::{ItemInfo, VarType};
 
 use super::output::{Output, Row};
 use crate::config::Config;
-use crate::tag_csv::{self, TagFile};
-use crate::{import, text_file};
+use crate::import::{self, Foreign};
+use crate::{tag_csv, text_file};
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// A configuration in TOML, a Kepware tag CSV, or an OPCAdapter XML file
+    /// A configuration in TOML, a Kepware tag CSV, a driver application's XML, or the OPCAdapter's
     file: PathBuf,
     /// Print one JSON object for each tag
     #[arg(long)]
@@ -38,16 +38,12 @@ fn row(id: &str, info: &ItemInfo) -> Row {
 pub fn run(Arguments { file, json }: Arguments) -> Result<()> {
     let text = text_file::read(&file)?;
     let (output, columns) = (Output { json }, ["item", "type", "access", "address", "description"]);
-    let count = if !import::is_xml(&text) && tag_csv::is_one(&file, &text) {
-        let tags = import::tags::list(TagFile::parse(&file, &text)?)?;
+    let count = if import::is_xml(&text) || tag_csv::is_one(&file, &text) {
+        let tags = Foreign::parse(&file, &text)?.list()?;
         output.print(&columns, tags.iter().map(|(name, info)| row(name, info)))?;
         tags.len()
     } else {
-        let config = if import::is_xml(&text) {
-            import::convert(&file, &text, None)?.1
-        } else {
-            Config::parse(&file, &text)?
-        };
+        let config = Config::parse(&file, &text)?;
         let is_declared = |item: &&Item| item.id().rsplit('.').nth(1) != Some(SYSTEM_BRANCH);
         output.print(
             &columns,

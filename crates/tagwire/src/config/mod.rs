@@ -1,6 +1,8 @@
 //! The configuration: one TOML file, checked whole before anything starts.
 
 mod adapter;
+#[cfg(feature = "cid")]
+mod cid;
 mod dcom;
 mod device;
 mod hart;

@@ -86,7 +86,11 @@ pub fn read<'a>(
         ))),
         (None, None) => None,
     };
-    Ok(Built { sources: device.into_sources(prefix, tags).into(), blame: Box::new(blame) })
+    Ok(Built {
+        sources: device.into_sources(prefix, tags).into(),
+        blame: Box::new(blame),
+        claim: None,
+    })
 }
 
 fn settings(table: Table<'_>, folder: &Path) -> Checked<Settings> {

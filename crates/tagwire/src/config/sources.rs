@@ -1,6 +1,6 @@
 //! `[[source]]`: the drivers, and the address space that they make.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -40,11 +40,14 @@ type Blame<'a> = Box<dyn Fn(usize, &str) -> Option<Problem> + 'a>;
 pub struct Built<'a> {
     pub sources: Vec<Source>,
     pub blame: Blame<'a>,
+    /// Something that no other source may have, and where it is named.
+    pub claim: Option<(String, Field<'a>)>,
 }
 
 impl<'a> Built<'a> {
     pub fn new(sources: impl Into<Vec<Source>>, declared: Vec<Field<'a>>) -> Self {
         Self {
+            claim: None,
             sources: sources.into(),
             blame: Box::new(move |tag, message| Some(declared.get(tag)?.problem_at(message))),
         }
@@ -61,12 +64,17 @@ struct Kind {
 
 const MODBUS_KEYS: [&[&str]; 4] =
     [&modbus::KEYS, &modbus::SERIAL_KEYS, &modbus::ORDER_KEYS, &device::KEYS];
-const KINDS: [(&str, Kind); 5] = [
+const KINDS: &[(&str, Kind)] = &[
     ("simulator", Kind { keys: &[&["bulk"]], prefixed: false, build: simulator }),
     ("memory", Kind { keys: &[&["tags"]], prefixed: true, build: memory }),
     ("opcda", Kind { keys: &[&opcda::KEYS], prefixed: true, build: opcda::read }),
     ("modbus", Kind { keys: &MODBUS_KEYS, prefixed: true, build: modbus::read }),
     ("hart-ip", Kind { keys: &[&hart::KEYS, &device::KEYS], prefixed: true, build: hart::read }),
+    #[cfg(feature = "cid")]
+    (
+        "cid",
+        Kind { keys: &[&super::cid::KEYS, &device::KEYS], prefixed: true, build: super::cid::read },
+    ),
 ];
 
 fn simulator<'a>(table: Table<'a>, naming: Naming<'_>) -> Checked<Built<'a>> {
@@ -87,18 +95,19 @@ fn memory<'a>(table: Table<'a>, naming: Naming<'_>) -> Checked<Built<'a>> {
 
 /// The source's kind, once its keys are known to be right for it.
 fn kind(table: Table<'_>) -> Checked<Kind> {
-    let kind = table.optional("driver", |field| field.choice(&KINDS))?;
+    let kind = table.optional("driver", |field| field.choice(KINDS))?;
     // Without a driver any kind's keys pass, so that a misspelt "driver" is the one reported.
     let own = kind.map_or_else(
-        || KINDS.map(|(_, kind)| kind.keys.concat()).concat(),
+        || KINDS.iter().flat_map(|(_, kind)| kind.keys.concat()).collect(),
         |kind| kind.keys.concat(),
     );
     table.with_keys(&[&COMMON_KEYS[..], &own].concat())?;
-    table.required("driver")?.choice(&KINDS)
+    table.required("driver")?.choice(KINDS)
 }
 
 pub fn read(tables: Vec<Table<'_>>, folder: &Path) -> Checked<AddressSpace> {
-    let (mut space, mut names) = (AddressSpace::default(), HashSet::new());
+    let (mut space, mut names, mut claims) =
+        (AddressSpace::default(), HashSet::new(), HashMap::new());
     for table in tables {
         let (kind, field) = (kind(table)?, table.required("name")?);
         let name = field.text()?;
@@ -111,8 +120,15 @@ pub fn read(tables: Vec<Table<'_>>, folder: &Path) -> Checked<AddressSpace> {
             prefix => check_id(prefix).map(|()| prefix).map_err(|problem| field.problem(problem)),
         })?;
         let prefix = prefix.unwrap_or(if kind.prefixed { name } else { "" });
-        let (Built { sources, blame }, mut before) =
+        let (Built { sources, blame, claim }, mut before) =
             ((kind.build)(table, Naming { name, prefix, folder })?, 0);
+        if let Some((claim, field)) = claim
+            && let Some(other) = claims.insert(claim.clone(), name)
+        {
+            return Err(
+                field.problem_at(format_args!("{claim} is already that of source {other:?}"))
+            );
+        }
         for source in sources {
             let count = source.tags.len();
             space.add(source).map_err(|error| {

@@ -89,6 +89,17 @@ fn format_1_gateways_keep_their_meaning() {
     assert_eq!(listed, [(&b"Dcs.Unlisted"[..], true), (b"Medzera \xE8", false)]);
 }
 
+/// An item's type, rights, rates and value; and its quality.
+async fn summary(engine: &Engine, id: &str) -> (String, String) {
+    let item = engine.resolve(id).unwrap();
+    let (info, sample) = (item.info(), engine.read(&[Ok(item)]).await.remove(0));
+    let rates = format!("{} {:?}", info.min_rate_ms, info.own_rate_ms);
+    (
+        format!("{} {} {rates}: {}", info.canonical_type, info.access.name(), sample.value),
+        sample.quality.to_string(),
+    )
+}
+
 #[tokio::test]
 async fn format_1_devices_keep_their_meaning() {
     let engine = Engine::start(
@@ -102,23 +113,52 @@ async fn format_1_devices_keep_their_meaning() {
         ("Boiler.40009[2]@int32", "int32[] read 200 None: [0, 0] Good (local override)"),
         ("Meter.Volts", "float32[] read 0 None: [] Bad (out of service)"),
     ] {
-        let item = engine.resolve(id).unwrap();
-        let (info, sample) = (item.info(), engine.read(&[Ok(item)]).await.remove(0));
-        let rates = format!("{} {:?}", info.min_rate_ms, info.own_rate_ms);
-        assert_eq!(
-            format!(
-                "{} {} {rates}: {} {}",
-                info.canonical_type,
-                info.access.name(),
-                sample.value,
-                sample.quality
-            ),
-            expected
-        );
+        let (summary, quality) = summary(&engine, id).await;
+        assert_eq!(format!("{summary} {quality}"), expected);
     }
     assert_eq!(
         ["PT101.PV", "TT102.LoopCurrent"].map(|id| engine.resolve(id).unwrap().info().min_rate_ms),
         [250; 2]
+    );
+}
+
+#[cfg(feature = "cid")]
+#[tokio::test]
+async fn format_1_driver_applications_keep_their_meaning() {
+    let engine = Engine::start(
+        Config::load(Path::new("tests/stored/v1/cid.toml")).unwrap().space,
+        DEFAULT_JOB_TIMEOUT,
+    );
+    for (id, expected) in [
+        ("Robot.Arm.Axis.Position", "float32 read 50 Some(100): 0.0"),
+        ("Robot.Arm.Count", "uint16 read_write 50 None: 0"),
+        ("Robot.Extra.Names", "string[] read_write 1000 None: [\"\", \"\"]"),
+        ("Robot.Arm._System._Identifier", "string read 0 None: \"arm 2\""),
+        ("Robot.Extra._System._Support", "string read 0 None: \"Call the workshop\""),
+    ] {
+        assert_eq!(summary(&engine, id).await.0, expected);
+    }
+}
+
+#[cfg(feature = "cid")]
+#[test]
+fn errors_in_driver_applications_name_their_place() {
+    assert_errors(
+        "[[source]]\nname = 'R'\ndriver = 'cid'\n",
+        "",
+        &[
+            ("size = 10", "f:2:1: this source needs the key \"file\" or"),
+            ("configuration = 'a/b'", "f:5:17: configuration has a slash"),
+            ("file = 'tests/stored/v1/cid.xml'\nsize = 80", "f:5:8: tests/stored/v1/cid.xml:7:"),
+            (
+                "configuration = 'a'\ndevices = [{ name = 'D', tags = [{ name = 'T', address = '40001' }] }]",
+                "f:6:58: \"T\" at \"40001\": an address is D",
+            ),
+            (
+                "configuration = 'robot'\n[[source]]\nname = 'S'\ndriver = 'cid'\nfile = 'tests/stored/v1/cid.xml'",
+                "f:9:8: the configuration name \"robot\" is already that of source \"R\"",
+            ),
+        ],
     );
 }
 

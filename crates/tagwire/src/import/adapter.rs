@@ -83,9 +83,10 @@ fn unique(wanted: &str, is_taken: impl Fn(&str) -> bool) -> String {
 impl Project {
     pub fn read(root: &Element) -> Result<Self, Flaw> {
         if !root.name.to_lowercase().starts_with("opcadapter") {
-            return Err(
-                root.flaw(format_args!("this is no OPCAdapter file: its root is <{}>", root.name))
-            );
+            return Err(root.flaw(format_args!(
+                "this is no OPCAdapter file, nor a driver application's: its root is <{}>",
+                root.name
+            )));
         }
         let mut project = Self::default();
         project.note_unknown(root, &["OPCServer"]);
@@ -242,7 +243,7 @@ impl Server {
 mod tests {
     use std::path::Path;
 
-    use crate::import::convert;
+    use crate::import::{Foreign, Missing};
 
     fn file(groups: &str) -> String {
         format!(
@@ -261,7 +262,12 @@ mod tests {
     }
 
     fn toml(text: &str) -> toml::Table {
-        convert(Path::new("f"), text, None).unwrap().0.parse().unwrap()
+        Foreign::parse(Path::new("f"), text)
+            .unwrap()
+            .into_toml(&Missing::default())
+            .unwrap()
+            .parse()
+            .unwrap()
     }
 
     #[test]
@@ -322,7 +328,7 @@ mod tests {
             ("<OPCadapter>\n<OPCServer>".into(), "f:2:1: <OPCServer> is never closed"),
             ("<html/>".into(), "f:1:1: this is no OPCAdapter file"),
         ] {
-            let message = convert(Path::new("f"), &text, None).err().unwrap().to_string();
+            let message = Foreign::parse(Path::new("f"), &text).err().unwrap().to_string();
             assert!(message.starts_with(expected), "{message}");
         }
     }

@@ -79,7 +79,7 @@ fn scaling(Scaling { curve, raw, scaled, to, clamp, negate }: &Scaling) -> Strin
     format!("{{ curve = \"{curve}\", raw = {raw:?}, scaled = {scaled:?}, type = \"{to}\"{flags} }}")
 }
 
-fn line(spec: &TagSpec, access: Access) -> String {
+pub fn line(spec: &TagSpec, access: Access) -> String {
     let text = |text: &str| (!text.is_empty()).then(|| quoted(text));
     let keys = [
         ("name", text(&spec.name)),

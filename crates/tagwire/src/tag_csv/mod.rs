@@ -41,6 +41,16 @@ pub fn is_one(path: &Path, text: &str) -> bool {
     }
 }
 
+/// Rights as Kepware's files and people spell them.
+pub fn access(text: &str) -> Option<Access> {
+    match &*bare(text) {
+        "ro" | "r" | "read" | "readonly" => Some(Access::Read),
+        "rw" | "readwrite" => Some(Access::ReadWrite),
+        "wo" | "w" | "write" | "writeonly" => Some(Access::Write),
+        _ => None,
+    }
+}
+
 fn placed(path: &Path, (row, message): &Flaw) -> String {
     format!("{}, row {row}: {message}", path.display())
 }
@@ -156,12 +166,8 @@ impl Cells<'_> {
     }
 
     fn tag(&self) -> Result<TagSpec, String> {
-        let access = |text: &str| match &*bare(text) {
-            "ro" | "r" | "read" | "readonly" => Ok(Access::Read),
-            "rw" | "readwrite" => Ok(Access::ReadWrite),
-            "wo" | "w" | "write" | "writeonly" => Ok(Access::Write),
-            _ => Err(format!("{text:?} is neither RO nor R/W")),
-        };
+        let access =
+            |text: &str| access(text).ok_or_else(|| format!("{text:?} is neither RO nor R/W"));
         let rate = |text: &str| match self.marks.number(text, self.separator)? {
             // 1.000 may well be a second.
             ms if ms.fract() == 0.0

@@ -1,0 +1,138 @@
+//! One application's memory, as all its devices share it.
+
+use std::collections::HashSet;
+use std::io;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+use tagwire_cid_layout::{Data, Direction, HEADER, Shared, View};
+use tracing::warn;
+
+use super::Configuration;
+use crate::device::Failure;
+
+const LOCK_PAUSE: Duration = Duration::from_micros(200);
+const LONGEST_LOCK_PAUSE: Duration = Duration::from_millis(5);
+/// A survey holds for so many times what it cost, and at least for the second figure.
+const SURVEY_FACTOR: u32 = 400;
+const SURVEY_AGE: Duration = Duration::from_millis(250);
+
+/// The registers that share bytes with another.
+pub(super) type Overlaps = HashSet<u64>;
+
+struct Survey {
+    of: Arc<Configuration>,
+    until: Instant,
+    overlaps: Overlaps,
+}
+
+struct Open {
+    shared: Arc<Shared>,
+    survey: Option<Survey>,
+}
+
+/// The mutex makes the threads of this process take turns, which the lock does not.
+#[derive(Default)]
+pub(super) struct Channel(Mutex<Option<Open>>);
+
+/// The memory that one transaction works on from its beginning to its end.
+pub(super) struct Access<'a> {
+    channel: &'a Channel,
+    configuration: &'a Arc<Configuration>,
+    pub shared: Arc<Shared>,
+}
+
+impl Channel {
+    /// Opens the memory, or the new one that has taken its place.
+    pub fn access<'a>(
+        &'a self,
+        configuration: &'a Arc<Configuration>,
+    ) -> Result<Access<'a>, Failure> {
+        let mut slot = self.0.lock();
+        let open = match slot.take().filter(|open| open.shared.is_current()) {
+            Some(open) => open,
+            None => {
+                let shared = Shared::open(&configuration.name).map_err(|error| {
+                    Failure::Unsent(super::messages::cannot_open(configuration, &error))
+                })?;
+                if shared.is_open_to_all() {
+                    warn!(
+                        configuration = configuration.name,
+                        "every user of this host can write the application's memory, and so fake its values"
+                    );
+                }
+                Open { shared: shared.into(), survey: None }
+            }
+        };
+        Ok(Access { channel: self, configuration, shared: slot.insert(open).shared.clone() })
+    }
+}
+
+impl Access<'_> {
+    /// Runs `work` under the lock, which it waits for until `deadline`. An error says why it could not.
+    pub fn locked<T>(
+        &self,
+        deadline: Instant,
+        work: impl FnOnce(&mut View<'_>, &Overlaps) -> io::Result<T>,
+    ) -> Result<T, String> {
+        let failed = |error: io::Error| format!("the shared memory cannot be used: {error}");
+        let mut pause = LOCK_PAUSE;
+        loop {
+            let mut slot = self.channel.0.lock();
+            let open = slot
+                .as_mut()
+                .filter(|open| Arc::ptr_eq(&open.shared, &self.shared) && self.shared.is_current());
+            let Some(Open { survey, .. }) = open else {
+                return Err("the application has removed its memory".into());
+            };
+            if let Some(guard) = self.shared.try_lock().map_err(failed)? {
+                let view = &mut View::new(guard.memory()).map_err(failed)?;
+                survey.take_if(|survey| {
+                    !Arc::ptr_eq(&survey.of, self.configuration) || Instant::now() >= survey.until
+                });
+                let survey = survey.get_or_insert_with(|| Survey::take(self.configuration, view));
+                return work(view, &survey.overlaps)
+                    .and_then(|result| view.flush().map(|()| result))
+                    .map_err(failed);
+            }
+            drop(slot);
+            if Instant::now() >= deadline {
+                return Err("the application does not release the lock".into());
+            }
+            std::thread::sleep(pause);
+            pause = LONGEST_LOCK_PAUSE.min(pause + pause / 4);
+        }
+    }
+}
+
+impl Survey {
+    /// Only registers that make sense count, so that a wrong address does not spoil the register it points into.
+    fn take(of: &Arc<Configuration>, view: &mut View<'_>) -> Self {
+        let (began, mut parts) = (Instant::now(), Vec::with_capacity(3 * of.registers.len()));
+        for register in of.registers.iter().map(|register| u64::from(*register)) {
+            let data = [Direction::Read, Direction::Write]
+                .map(|direction| Data::locate(view, register, direction).ok());
+            let header = data.iter().any(Option::is_some).then_some(register..register + HEADER);
+            parts.extend(
+                header
+                    .into_iter()
+                    .chain(data.into_iter().flatten().map(Data::range))
+                    .map(|range| (range.start, range.end, register)),
+            );
+        }
+        parts.sort_unstable();
+        let (mut overlaps, mut furthest) = (Overlaps::new(), (0, 0));
+        for (start, end, register) in parts {
+            if start < furthest.0 {
+                overlaps.extend([register, furthest.1]);
+            }
+            furthest = furthest.max((end, register));
+        }
+        Self {
+            of: of.clone(),
+            until: Instant::now() + SURVEY_AGE.max(began.elapsed() * SURVEY_FACTOR),
+            overlaps,
+        }
+    }
+}
