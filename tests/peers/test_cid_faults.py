@@ -2,6 +2,7 @@
 
 import os
 import random
+import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
 from struct import pack
@@ -12,10 +13,12 @@ from harness import codes as c
 from harness import variant as v
 from harness.checks import QUIET, eventually
 from harness.cid import FLOAT, READ, REQUEST, RESPONSE, SIZE, WRITE, Mock
+from harness.commands import command_line, environment, values
 from harness.da import Group
 from harness.gateway import until, write_code
 from harness.objects import activate
 
+URL = "opcda://127.0.0.1/Tagwire.DA"
 THEN = 0x01D2E4387FFFFFFF
 
 
@@ -260,3 +263,28 @@ def test_the_trace_has_the_diagnostic_frames(serve, mock):
         *(f"TX {function} 00 00 00 00 00 00 " for function in ("C1", "C2", "41", "42")),
     ]:
         assert server.lines(frame), frame
+
+
+def test_no_write_outlasts_a_stop_or_the_start_after_a_kill(serve, mock):
+    mock.deaf.add(0)
+    for end in ("stop", "kill"):
+        server = serve(mock.source(timeout_ms=20_000))
+        writer = subprocess.Popen(command_line("write", URL, "App.D.R0=1"), env=environment())
+        eventually(lambda: mock.word(WRITE) & REQUEST, "the request")
+        getattr(server, end)()
+        assert (writer.wait(), bool(mock.word(WRITE) & REQUEST)) == (1, end == "kill")
+    serve(mock.source())
+    assert values("read", URL, "App.D.R1", "--device") == [101]
+    assert mock.word(WRITE) == 0
+
+
+def test_an_application_that_falls_silent_in_mid_scan_is_lost(serve, mock):
+    server = serve(mock.source(timeout_ms=400))
+    group, handles = registers(active=0)
+    mock.deaf.add(1)
+    with ThreadPoolExecutor(1) as pool:
+        read = pool.submit(qualities, group, handles)
+        eventually(lambda: mock.batches, "the first answers")
+        mock.kill()
+        assert read.result() == [c.COMM_FAILURE] * 3
+    assert server.lines("is lost")

@@ -148,7 +148,10 @@ impl Shared {
 
 impl Drop for Shared {
     fn drop(&mut self) {
-        self.owned.iter().flatten().for_each(|name| _ = shm::unlink(name));
+        // Otherwise the names may be a successor's by now.
+        if self.owned.is_some() && self.is_current() {
+            self.owned.iter().flatten().for_each(|name| _ = shm::unlink(name));
+        }
     }
 }
 

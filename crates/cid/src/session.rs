@@ -41,8 +41,8 @@ pub struct Session {
     registers: Vec<Register>,
     writes: VecDeque<(TagId, Value)>,
     reads: VecDeque<TagId>,
-    /// By tag: whether it is in `reads`.
-    is_queued: Vec<bool>,
+    /// By tag: whether it is in `reads`, and in `writes`.
+    is_queued: Vec<[bool; 2]>,
     responses: Vec<Response>,
     values: Vec<u8>,
     next_look: Instant,
@@ -60,7 +60,7 @@ fn outcome(result: Result<(Quality, Timestamp), Fault>) -> Outcome {
 impl Session {
     pub(crate) fn new(shared: Shared, registers: Vec<Register>) -> Self {
         let (writes, reads, responses, values) = Default::default();
-        let (changes, is_queued) = (shared.changes(), vec![false; registers.len()]);
+        let (changes, is_queued) = (shared.changes(), vec![[false; 2]; registers.len()]);
         Self {
             shared,
             changes,
@@ -140,10 +140,13 @@ impl Session {
                 data.filter(|data| data.status(view) & REQUEST != 0)
                     .inspect(|data| data.change_status(view, REQUEST | RESPONSE, 0))
             };
-            if take(read).is_some() && !std::mem::replace(&mut self.is_queued[index], true) {
+            if take(read).is_some() && !std::mem::replace(&mut self.is_queued[index][0], true) {
                 self.reads.push_back(TagId(index));
             }
-            let value = take(write).and_then(|data| Value::from_inner(&data.value(view, *form)?));
+            // A second write waits in the memory, which shows that the first one's response is too late.
+            let value = take(&write.filter(|_| !self.is_queued[index][1]))
+                .and_then(|data| Value::from_inner(&data.value(view, *form)?));
+            self.is_queued[index][1] |= value.is_some();
             self.writes.extend(value.map(|value| (TagId(index), value)));
         }
         view.flush()?;
@@ -162,6 +165,7 @@ impl Session {
             let (tag, direction, outcome, value) = if let Some((tag, value)) =
                 self.writes.pop_front()
             {
+                self.is_queued[tag.index()][1] = false;
                 (
                     tag,
                     1,
@@ -169,7 +173,7 @@ impl Session {
                     None,
                 )
             } else if let Some(tag) = self.reads.pop_front() {
-                self.is_queued[tag.index()] = false;
+                self.is_queued[tag.index()][0] = false;
                 let start = self.values.len();
                 let result = handler.read(tag).and_then(|Reading { value, quality, time }| {
                     let unfit = |code: tagwire_model::Hresult| Fault {

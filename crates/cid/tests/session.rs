@@ -124,3 +124,33 @@ fn a_declaration_that_cannot_be_is_named() {
         assert!(application.xml().unwrap_err().to_string().contains(expected));
     }
 }
+
+#[test]
+fn a_second_write_is_not_taken_while_the_first_waits_behind_a_slow_one() {
+    struct Slow(Rig);
+    impl Handler for Slow {
+        fn read(&mut self, tag: TagId) -> Result<Reading, Fault> {
+            self.0.read(tag)
+        }
+
+        fn write(&mut self, tag: TagId, value: Value) -> Result<(), Fault> {
+            std::thread::sleep(Duration::from_millis(30));
+            self.0.write(tag, value)
+        }
+    }
+    let (mut application, name) = application("queued");
+    application.device("E").add(Tag::new("Out", Type::Byte).write_only());
+    let mut session = application.open().unwrap();
+    let mut slow = Slow(Rig {
+        driver: Shared::open(&name).unwrap(),
+        writes: Vec::new(),
+        reading: Err(Fault::new(0)),
+        is_impatient: false,
+    });
+    slow.0.put(54, &[1]);
+    slow.0.put(96, &[1]);
+    session.serve_for(&mut slow, Duration::ZERO).unwrap();
+    slow.0.put(96, &[1]);
+    session.serve_for(&mut slow, Duration::ZERO).unwrap();
+    assert_eq!((slow.0.get(96), slow.0.writes.len()), ([0], 2));
+}

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
+use tagwire_cid_layout::status::REQUEST;
 use tagwire_cid_layout::{Data, Direction, HEADER, Shared, View};
 use tracing::warn;
 
@@ -13,7 +14,11 @@ use super::Configuration;
 use crate::device::Failure;
 
 const LOCK_PAUSE: Duration = Duration::from_micros(200);
-const LONGEST_LOCK_PAUSE: Duration = Duration::from_millis(5);
+const LONGEST_LOCK_PAUSE: Duration = Duration::from_millis(10);
+/// An application that never sleeps frees the lock for a microsecond at a time, and `flock` is not fair. So
+/// once the pauses have grown to the first figure, each try goes on for the second.
+const PAUSE_BEFORE_SPINNING: Duration = Duration::from_millis(1);
+const SPIN: Duration = Duration::from_millis(3);
 /// A survey holds for so many times what it cost, and at least for the second figure.
 const SURVEY_FACTOR: u32 = 400;
 const SURVEY_AGE: Duration = Duration::from_millis(250);
@@ -30,6 +35,8 @@ struct Survey {
 struct Open {
     shared: Arc<Shared>,
     survey: Option<Survey>,
+    /// It may have write requests that a killed server left.
+    is_new: bool,
 }
 
 /// The mutex makes the threads of this process take turns, which the lock does not.
@@ -62,7 +69,7 @@ impl Channel {
                         "every user of this host can write the application's memory, and so fake its values"
                     );
                 }
-                Open { shared: shared.into(), survey: None }
+                Open { shared: shared.into(), survey: None, is_new: true }
             }
         };
         Ok(Access { channel: self, configuration, shared: slot.insert(open).shared.clone() })
@@ -70,10 +77,10 @@ impl Channel {
 }
 
 impl Access<'_> {
-    /// Runs `work` under the lock, which it waits for until `deadline`. An error says why it could not.
+    /// Runs `work` under the lock, which it waits for while `is_patient`. An error says why it could not.
     pub fn locked<T>(
         &self,
-        deadline: Instant,
+        is_patient: impl Fn() -> bool,
         work: impl FnOnce(&mut View<'_>, &Overlaps) -> io::Result<T>,
     ) -> Result<T, String> {
         let failed = |error: io::Error| format!("the shared memory cannot be used: {error}");
@@ -83,11 +90,20 @@ impl Access<'_> {
             let open = slot
                 .as_mut()
                 .filter(|open| Arc::ptr_eq(&open.shared, &self.shared) && self.shared.is_current());
-            let Some(Open { survey, .. }) = open else {
+            let Some(Open { survey, is_new, .. }) = open else {
                 return Err("the application has removed its memory".into());
             };
-            if let Some(guard) = self.shared.try_lock().map_err(failed)? {
+            let until =
+                Instant::now() + if pause < PAUSE_BEFORE_SPINNING { Duration::ZERO } else { SPIN };
+            let mut guard = self.shared.try_lock().map_err(failed)?;
+            while guard.is_none() && Instant::now() < until {
+                guard = self.shared.try_lock().map_err(failed)?;
+            }
+            if let Some(guard) = guard {
                 let view = &mut View::new(guard.memory()).map_err(failed)?;
+                if std::mem::take(is_new) {
+                    self.drop_old_writes(view);
+                }
                 survey.take_if(|survey| {
                     !Arc::ptr_eq(&survey.of, self.configuration) || Instant::now() >= survey.until
                 });
@@ -97,11 +113,29 @@ impl Access<'_> {
                     .map_err(failed);
             }
             drop(slot);
-            if Instant::now() >= deadline {
+            if !is_patient() {
                 return Err("the application does not release the lock".into());
             }
             std::thread::sleep(pause);
             pause = LONGEST_LOCK_PAUSE.min(pause + pause / 4);
+        }
+    }
+
+    /// Runs `work` without the lock. It must only clear flags, and flush after each.
+    pub fn unguarded(&self, work: impl FnOnce(&mut View<'_>)) {
+        let _turn = self.channel.0.lock();
+        if let Ok(mut view) = View::new(self.shared.unguarded()) {
+            work(&mut view);
+        }
+    }
+
+    fn drop_old_writes(&self, view: &mut View<'_>) {
+        for register in &self.configuration.registers {
+            if let Ok(data) = Data::locate(view, (*register).into(), Direction::Write)
+                && data.status(view) & REQUEST != 0
+            {
+                data.change_status(view, REQUEST, 0);
+            }
         }
     }
 }

@@ -105,8 +105,8 @@ pub struct Cid {
     channel: Arc<Channel>,
     name: String,
     offset: u32,
-    /// A register has one read outstanding at a time.
-    reading: Arc<tokio::sync::Mutex<()>>,
+    /// By direction: a register has one request outstanding at a time.
+    turns: [Arc<tokio::sync::Mutex<()>>; 2],
     memory: Mutex<Memory>,
 }
 
@@ -119,7 +119,7 @@ impl Cid {
             channel,
             name: name.into(),
             offset,
-            reading: Arc::default(),
+            turns: Default::default(),
             memory: Mutex::default(),
         }
     }
@@ -141,11 +141,7 @@ impl Cid {
         direction: Direction,
         link: &Link,
     ) -> Result<(), Failure> {
-        let turn = if direction == Direction::Read {
-            Some(self.reading.clone().lock_owned().await)
-        } else {
-            None
-        };
+        let turn = self.turns[direction as usize].clone().lock_owned().await;
         let (channel, configuration, shared, link) =
             (self.channel.clone(), self.configuration.lock().clone(), shared.clone(), link.clone());
         let attempt = move || {
@@ -157,11 +153,17 @@ impl Cid {
                     .count()
             };
             if direction == Direction::Read {
+                // One that has answered is asked again, to tell a register that is not served from a death.
+                let witness = requests
+                    .iter_mut()
+                    .find(|request| matches!(request.state, State::Answered(..)));
+                witness.into_iter().for_each(|request| request.state = State::Unsent);
                 requests
                     .iter_mut()
                     .filter(|request| matches!(request.state, State::Unanswered))
                     .for_each(|request| request.state = State::Unsent);
             }
+            let done_before = done(&requests);
             let result = Transaction::new(channel.access(&configuration)?, direction, &link)
                 .run(&mut requests, || Arc::strong_count(&shared) > 1 && !link.is_out_of_service());
             match result {
@@ -171,7 +173,7 @@ impl Cid {
                 {
                     Ok(())
                 }
-                Ok(()) if done(&requests) > 0 => Err(Failure::PartSilent),
+                Ok(()) if done(&requests) > done_before => Err(Failure::PartSilent),
                 Ok(()) => Err(Failure::timeout(link.policy().timeout)),
                 Err(reason) => Err(Failure::Unanswered(reason)),
             }
@@ -282,21 +284,20 @@ impl Protocol for Cid {
             self.memory.lock().silent.clear();
             return vec![failure.sample(); points.len()];
         }
+        let policy = link.policy();
+        let rest = if policy.demote_after > 0 { policy.demote_for } else { policy.timeout };
         let unusable = Sample::unknown(VarType::EMPTY, Quality::CONFIG_ERROR, time);
         for (position, Request { register, state, .. }) in
             order.into_iter().map(|position| position as usize).zip(requests)
         {
             samples[position] = match state {
-                State::Answered(Outcome { error, quality, time: own }, value) => {
+                State::Answered(Outcome { error, quality, time }, value) => {
                     let value = if points[position].is_bcd {
                         recode(&value, |bits, _| TagType::from_bcd(bits))
                     } else {
                         Some(value)
                     };
-                    let (time, error) = (
-                        if own.0 == 0 { time } else { own },
-                        error.map_or(Hresult::S_OK, client_code),
-                    );
+                    let error = error.map_or(Hresult::S_OK, client_code);
                     value.map_or_else(
                         || unusable.clone(),
                         |value| Sample { value, time, quality, error },
@@ -304,10 +305,7 @@ impl Protocol for Cid {
                 }
                 State::Faulty(_) => unusable.clone(),
                 _ => {
-                    self.memory
-                        .lock()
-                        .silent
-                        .insert(register, Instant::now() + link.policy().demote_for);
+                    self.memory.lock().silent.insert(register, Instant::now() + rest);
                     continue;
                 }
             };
@@ -365,6 +363,11 @@ impl Protocol for Cid {
 
     fn blank(&self, point: &Point) -> Option<Value> {
         point.form.blank()
+    }
+
+    /// A write that is waiting sees the stop, and is taken back.
+    async fn stop(&self) {
+        drop(self.turns[Direction::Write as usize].lock().await);
     }
 
     fn absorb(&self, new: &Self) {

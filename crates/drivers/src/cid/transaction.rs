@@ -66,8 +66,10 @@ impl<'a> Transaction<'a> {
     ) -> Result<(), String> {
         let (mut deadline, mut pause) = (Instant::now() + self.timeout, FIRST_PAUSE);
         let result = loop {
-            match self.access.locked(deadline, |view, overlaps| self.pass(view, overlaps, requests))
-            {
+            match self.access.locked(
+                || Instant::now() < deadline && is_wanted(),
+                |view, overlaps| self.pass(view, overlaps, requests),
+            ) {
                 Ok((0, _)) => return Ok(()),
                 Ok((_, true)) => {
                     (deadline, pause) =
@@ -91,12 +93,16 @@ impl<'a> Transaction<'a> {
             Ok(())
         };
         // An application that hangs with the lock must not find a write waiting when it wakes.
-        if self.access.locked(Instant::now() + LAST_CHANCE, take_back).is_err()
-            && let Ok(mut view) = View::new(self.access.shared.unguarded())
+        let until = Instant::now() + LAST_CHANCE;
+        if self.access.locked(|| Instant::now() < until, take_back).is_err()
+            && self.direction == Direction::Write
         {
-            self.take_back(&mut view, requests, false);
-            let _ = view.flush();
+            self.access.unguarded(|view| self.take_back(view, requests, false));
         }
+        requests
+            .iter_mut()
+            .filter(|request| matches!(request.state, State::Waiting(_)))
+            .for_each(|request| request.state = State::Unanswered);
         result
     }
 
@@ -222,7 +228,8 @@ impl<'a> Transaction<'a> {
                 },
             ]
         });
-        State::Answered(outcome, value)
+        let time = if outcome.time.0 == 0 { Timestamp::now() } else { outcome.time };
+        State::Answered(Outcome { time, ..outcome }, value)
     }
 
     /// Clears both flags of the requests that are open, and of one that kept a write from being sent.
@@ -240,6 +247,10 @@ impl<'a> Transaction<'a> {
                 has_lock && data.is_some_and(|data| data.status(view) & REQUEST != 0);
             if let Some(data) = data {
                 data.change_status(view, REQUEST | RESPONSE, 0);
+                if !has_lock {
+                    // Many changes would be written in one piece, with old copies of the bytes between.
+                    let _ = view.flush();
+                }
                 self.frames.cleared_flag(Function::SetRequestPending, request.register);
                 self.frames.cleared_flag(Function::SetResponsePending, request.register);
             }

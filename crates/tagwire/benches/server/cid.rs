@@ -2,7 +2,7 @@
 
 use std::io::{BufRead, BufReader, Read};
 use std::process::{Command, Stdio};
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, UNIX_EPOCH};
 
 use anyhow::{Context, Result, ensure};
 use tagwire_cid::{Application, Fault, Handler, Reading, Tag, TagId, Type, Value};
@@ -72,8 +72,8 @@ async fn measure(server: &Running, application: u32) -> Result<()> {
     let _ = timeout(Duration::from_secs(5), async { while subscription.next().await.is_some() {} })
         .await;
 
-    // By register: the first and the last count, and how many came.
-    let mut seen = vec![(0.0, 0.0, 0); REGISTERS];
+    // By register: the first and the last count with their times, and how many came.
+    let mut seen = vec![((0.0, UNIX_EPOCH), (0.0, UNIX_EPOCH), 0); REGISTERS];
     let watch = async {
         while let Some(changes) = subscription.next().await {
             for change in changes {
@@ -81,7 +81,7 @@ async fn measure(server: &Running, application: u32) -> Result<()> {
                 ensure!(reading.quality.is_good(), "{} is {}", change.item.id(), reading.quality);
                 let ((first, last, count), value) = (
                     &mut seen[change.item.id()["App.D.T".len()..].parse::<usize>()?],
-                    reading.value.as_f64().context("no number")?,
+                    reading.value.as_f64().zip(reading.time).context("no number or no time")?,
                 );
                 (*first, *last, *count) =
                     (if *count == 0 { value } else { *first }, value, *count + 1);
@@ -92,8 +92,13 @@ async fn measure(server: &Running, application: u32) -> Result<()> {
     let (watched, busy) = shares(processes, timeout(PERIOD * CYCLES, watch)).await?;
     watched.unwrap_or(Ok(()))?;
     drop(subscription);
-    let reads = seen.iter().map(|(first, last, _)| last - first + 1.0).fold(f64::MAX, f64::min);
-    let delivered = seen.iter().map(|(.., count)| *count).min().unwrap_or(0);
+    // Counted between each register's own first and last read, so that the window's edges do not matter.
+    let (mut due, mut read, mut delivered) = (0.0, 0.0, 0.0);
+    for ((first, began), (last, ended), count) in seen {
+        ensure!(count > CYCLES / 2, "a register came only {count} times");
+        due += ended.duration_since(began)?.div_duration_f64(PERIOD).round();
+        (read, delivered) = (read + last - first, delivered + f64::from(count - 1));
+    }
 
     sleep(Duration::from_secs(2)).await;
     let ((), idle) = shares(processes, sleep(IDLE)).await?;
@@ -107,9 +112,10 @@ async fn measure(server: &Running, application: u32) -> Result<()> {
     println!(
         "{REGISTERS} registers of an application on the SDK, every {PERIOD:?}, for {CYCLES} cycles"
     );
-    println!("  reads of the least read     {reads:6.0}");
-    println!("  ratio to those due          {:6.2} (target: 1)", reads / f64::from(CYCLES));
-    println!("  changes of the least seen   {delivered:6}");
+    println!("  reads that were due       {due:8}");
+    println!("  reads that were made      {read:8}");
+    println!("  ratio                       {:6.4} (target: 1)", read / due);
+    println!("  delivered to the client   {delivered:8}");
     println!("  busy: server, application   {:6.1} % {:4.1} % of a core", busy[0], busy[1]);
     println!("  idle: server, application   {:6.1} % {:4.1} % (target: 2)", idle[0], idle[1]);
     println!("  a device read of one        {:6.1} ms", median(times));

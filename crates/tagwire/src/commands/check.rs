@@ -38,7 +38,7 @@ fn row(id: &str, info: &ItemInfo) -> Row {
 pub fn run(Arguments { file, json }: Arguments) -> Result<()> {
     let text = text_file::read(&file)?;
     let (output, columns) = (Output { json }, ["item", "type", "access", "address", "description"]);
-    let count = if import::is_xml(&text) || tag_csv::is_one(&file, &text) {
+    let count = if import::is_xml(&file, &text) || tag_csv::is_one(&file, &text) {
         let tags = Foreign::parse(&file, &text)?.list()?;
         output.print(&columns, tags.iter().map(|(name, info)| row(name, info)))?;
         tags.len()

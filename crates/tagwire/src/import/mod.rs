@@ -23,8 +23,9 @@ fn quoted(text: &str) -> String {
     }
 }
 
-pub fn is_xml(text: &str) -> bool {
+pub fn is_xml(path: &Path, text: &str) -> bool {
     text.trim_start().starts_with('<')
+        || path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("xml"))
 }
 
 /// What the file does not say.
@@ -48,7 +49,7 @@ pub enum Foreign {
 
 impl Foreign {
     pub fn parse(path: &Path, text: &str) -> Result<Self> {
-        if !is_xml(text) {
+        if !is_xml(path, text) {
             let name = path.file_stem().unwrap_or_default().to_string_lossy().replace('.', "_");
             return Ok(Self::Tags(TagFile::parse(path, text)?, name));
         }
