@@ -35,6 +35,8 @@ codes! {
 
     DISP_E_TYPEMISMATCH = 0x8002_0005, "the value cannot be converted to that type";
     DISP_E_OVERFLOW = 0x8002_000A, "the value does not fit that type";
+    OLE_E_NOCONNECTION = 0x8004_0004, "no sink is connected with that cookie";
+    DV_E_FORMATETC = 0x8004_0064, "the server has no such stream format";
     CLASS_E_NOAGGREGATION = 0x8004_0110, "the class cannot be aggregated";
     REGDB_E_CLASSNOTREG = 0x8004_0154, "the host has no server with that ProgID or CLSID";
     REGDB_E_IIDNOTREG = 0x8004_0155, "the host has no proxy for the interface; the OPC Core Components are missing";
@@ -86,6 +88,13 @@ codes! {
     OPC_E_INVALIDCONFIGFILE = 0xC004_0010, "the configuration file is malformed";
     OPC_E_NOTFOUND = 0xC004_0011, "the server has no such public group";
     OPC_E_INVALID_PID = 0xC004_0203, "the item has no such property";
+    OPC_E_DEADBANDNOTSET = 0xC004_0400, "the item has no deadband of its own";
+    OPC_E_DEADBANDNOTSUPPORTED = 0xC004_0401, "the item has no range, so a deadband cannot apply";
+    OPC_E_NOBUFFERING = 0xC004_0402, "the server cannot queue samples";
+    OPC_E_INVALIDCONTINUATIONPOINT = 0xC004_0403, "the listing cannot go on from there; start it again";
+    OPC_S_DATAQUEUEOVERFLOW = 0x0004_0404, "older samples of the item were dropped";
+    OPC_E_RATENOTSET = 0xC004_0405, "the item has no sampling rate of its own";
+    OPC_E_NOTSUPPORTED = 0xC004_0406, "the item does not take that mix of value, quality and time";
 
     TAGWIRE_E_OUTCOME_UNKNOWN = 0xC004_8001, "the write was started but not confirmed; it may have happened, and is not repeated";
     TAGWIRE_E_NOT_WRITTEN = 0xC004_8002, "the write was not sent: it was called off, or its source was too busy or out of reach";
