@@ -1,5 +1,7 @@
 //! Positions in another server's address space.
 
+use crate::Text;
+
 /// A branch of a server whose ids follow no rule that we know, so that it has to be walked to.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Place {
@@ -22,6 +24,19 @@ impl Place {
             path: self.path.iter().cloned().chain([name.into()]).collect(),
         }
     }
+}
+
+/// A branch, an item or both, directly under a branch.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Child {
+    /// Its short name.
+    pub name: Text,
+    /// Its full id.
+    pub id: Text,
+    /// Whether it has children, or may have.
+    pub is_branch: bool,
+    /// Whether it has a value.
+    pub is_item: bool,
 }
 
 /// What to list at a position.

@@ -7,7 +7,7 @@ use std::fmt;
 pub struct Quality(pub u16);
 
 impl Quality {
-    /// Bad, with no reason given. Also the quality of an item that has not been sampled yet.
+    /// Bad, with no reason given.
     pub const BAD: Self = Self(0x00);
     /// The item is set up wrongly.
     pub const CONFIG_ERROR: Self = Self(0x04);
@@ -19,6 +19,8 @@ impl Quality {
     pub const COMM_FAILURE: Self = Self(0x18);
     /// The item or its group is inactive.
     pub const OUT_OF_SERVICE: Self = Self(0x1C);
+    /// The item has not been sampled yet.
+    pub const WAITING: Self = Self(0x20);
     /// Uncertain, with no reason given.
     pub const UNCERTAIN: Self = Self(0x40);
     /// The value is beyond what the device can measure.
