@@ -96,6 +96,14 @@ codes! {
     OPC_E_RATENOTSET = 0xC004_0405, "the item has no sampling rate of its own";
     OPC_E_NOTSUPPORTED = 0xC004_0406, "the item does not take that mix of value, quality and time";
 
+    OPC_S_ALREADYACKED = 0x0004_0200, "the condition had been acknowledged already";
+    OPC_S_INVALIDBUFFERTIME = 0x0004_0201, "the server uses a different buffer time from the one requested";
+    OPC_S_INVALIDMAXSIZE = 0x0004_0202, "the server uses a different number of events for each callback";
+    OPC_S_INVALIDKEEPALIVETIME = 0x0004_0203, "the server uses a different keep-alive time from the one requested";
+    OPC_E_INVALIDTIME = 0xC004_0204, "the condition has turned active again since; acknowledge its latest event";
+    OPC_E_BUSY = 0xC004_0205, "a refresh is under way";
+    OPC_E_NOINFO = 0xC004_0206, "the server knows nothing of that condition's state";
+
     TAGWIRE_E_OUTCOME_UNKNOWN = 0xC004_8001, "the write was started but not confirmed; it may have happened, and is not repeated";
     TAGWIRE_E_NOT_WRITTEN = 0xC004_8002, "the write was not sent: it was called off, or its source was too busy or out of reach";
     TAGWIRE_E_DEVICE_FAILURE = 0xC004_8003, "the device reports a failure of its own";
@@ -104,6 +112,9 @@ codes! {
 }
 
 impl Hresult {
+    /// From an event server: there is no such area. A data server means `OPC_E_INVALID_PID` by it.
+    pub const OPC_E_INVALIDBRANCHNAME: Self = Self::OPC_E_INVALID_PID;
+
     /// The code for a Win32 error number. Codes that are already HRESULTs pass unchanged.
     pub fn from_win32(status: u32) -> Self {
         match status {
@@ -135,6 +146,14 @@ impl Hresult {
     /// What the code means, if it is known.
     pub fn message(self) -> Option<&'static str> {
         self.entry().map(|(_, message)| message)
+    }
+
+    /// What it means when an event server gives it.
+    pub fn event_message(self) -> Option<&'static str> {
+        match self {
+            Self::OPC_E_INVALIDBRANCHNAME => Some("the server has no such area"),
+            _ => self.message(),
+        }
     }
 }
 

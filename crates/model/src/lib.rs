@@ -6,6 +6,7 @@ mod access;
 mod code;
 mod convert;
 mod decimal;
+pub mod event;
 mod info;
 mod pattern;
 mod place;

@@ -1,6 +1,6 @@
 //! OPC Common: what all kinds of server share, and the list of servers on a host.
 
-use tagwire_dcom::com::Pointer;
+use tagwire_dcom::com::{Interface, Pointer};
 use tagwire_dcom::ndr::{Counted, Fetched, Listed};
 use tagwire_dcom::{Guid, enumerators, guid, interface};
 use tagwire_model::{Hresult, Text};
@@ -13,6 +13,17 @@ pub const CATEGORY_DA_1: Guid = guid("63d5f430-cfe4-11d1-b2c8-0060083ba1fb");
 pub const CATEGORY_DA_3: Guid = guid("cc603642-66d7-48f1-b69a-b625e73652d7");
 /// The component category of DA 2.0 servers.
 pub const CATEGORY_DA_2: Guid = guid("63d5f432-cfe4-11d1-b2c8-0060083ba1fb");
+/// That of Alarms and Events servers.
+pub const CATEGORY_AE: Guid = guid("58e13251-ac87-11d1-84d5-00608cb8a7e9");
+
+pub(crate) const SINK_INTERFACES: &[Guid] = &[<dyn IOPCShutdown>::IID];
+
+pub(crate) const SERVER_INTERFACES: &[Guid] = &[
+    <dyn IOPCCommon>::IID,
+    <dyn IOPCServerList>::IID,
+    <dyn IOPCServerList2>::IID,
+    <dyn IOPCEnumGUID>::IID,
+];
 
 interface! {
     /// Settings of one client's session.

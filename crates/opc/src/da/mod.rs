@@ -5,7 +5,24 @@ mod server;
 
 pub use group::*;
 pub use server::*;
+use tagwire_dcom::Guid;
+use tagwire_dcom::com::Interface;
 use tagwire_model::Hresult;
+
+/// The ids of the interfaces that a client's sinks have.
+pub const SINK_INTERFACES: &[Guid] = &[<dyn IOPCDataCallback>::IID];
+
+/// The ids of the interfaces that a server's objects have.
+pub const SERVER_INTERFACES: &[Guid] = &[
+    <dyn IOPCServer>::IID,
+    <dyn IOPCBrowseServerAddressSpace>::IID,
+    <dyn IOPCItemProperties>::IID,
+    <dyn IOPCGroupStateMgt>::IID,
+    <dyn IOPCItemMgt>::IID,
+    <dyn IOPCSyncIO>::IID,
+    <dyn IOPCAsyncIO2>::IID,
+    <dyn IEnumOPCItemAttributes>::IID,
+];
 
 /// The result of each entry of a call. Null when the call as a whole fails.
 pub type Codes = Option<Vec<Hresult>>;
