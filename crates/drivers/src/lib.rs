@@ -10,3 +10,11 @@ pub mod memory;
 pub mod modbus;
 pub mod opcda;
 pub mod simulator;
+
+use tagwire_engine::TagIndex;
+use tagwire_model::{Value, Vqt};
+
+/// For the drivers that take a quality and a time: plain writes in that form.
+fn unstamped(writes: &[(TagIndex, Value)]) -> Vec<(TagIndex, Vqt)> {
+    writes.iter().map(|(tag, value)| (*tag, value.clone().into())).collect()
+}

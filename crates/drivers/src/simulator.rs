@@ -5,7 +5,7 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use parking_lot::Mutex;
 use tagwire_engine::{Driver, Shown, Tag, TagIndex};
-use tagwire_model::{Access, Eu, Hresult, ItemInfo, OleDate, Sample, Timestamp, Value, VarType};
+use tagwire_model::{Access, Eu, Hresult, ItemInfo, OleDate, Sample, Timestamp, Value, VarType, Vqt};
 use tokio::time::Instant;
 
 const FOLDER: &str = "Simulation Items";
@@ -118,7 +118,7 @@ struct Named {
     family: Family,
     of: VarType,
     /// What was last written.
-    held: Value,
+    held: Vqt,
 }
 
 /// The driver. Its named tags come first, then the bulk ones.
@@ -146,7 +146,7 @@ impl Simulator {
                     shown: Shown::Under(FOLDER),
                     info: Arc::new(info),
                 });
-                named.push(Named { family, of, held: Value::zero(of) });
+                named.push(Named { family, of, held: Value::zero(of).into() });
             }
         }
         let description = "Counts how often it has been read".into();
@@ -176,7 +176,7 @@ impl Named {
             Family::Saw => number(phase * WAVE_HEIGHT, self.of),
             Family::Triangle => number((1.0 - (2.0 * phase - 1.0).abs()) * WAVE_HEIGHT, self.of),
             Family::Square => number(phase.round() * WAVE_HEIGHT, self.of),
-            Family::Bucket | Family::WriteError | Family::WriteOnly => self.held.clone(),
+            Family::Bucket | Family::WriteError | Family::WriteOnly => return self.held.sample(now),
             Family::ReadError => return Sample::failed(Hresult::E_FAIL, now),
         };
         Sample::good(value, now)
@@ -199,10 +199,18 @@ impl Driver for Simulator {
     }
 
     async fn write(&self, writes: &[(TagIndex, Value)]) -> Vec<Hresult> {
+        self.write_stamped(&crate::unstamped(writes)).await
+    }
+
+    fn takes_stamps(&self, tag: TagIndex) -> bool {
+        self.named.lock().get(tag as usize).is_some_and(|tag| tag.family == Family::Bucket)
+    }
+
+    async fn write_stamped(&self, writes: &[(TagIndex, Vqt)]) -> Vec<Hresult> {
         let mut named = self.named.lock();
-        let write = |(tag, value): &(TagIndex, Value)| match named.get_mut(*tag as usize) {
+        let write = |(tag, write): &(TagIndex, Vqt)| match named.get_mut(*tag as usize) {
             Some(tag) if tag.family != Family::WriteError => {
-                tag.held = value.clone();
+                tag.held.take(write);
                 Hresult::S_OK
             }
             _ => Hresult::E_FAIL,

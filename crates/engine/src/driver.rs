@@ -4,7 +4,7 @@ use std::any::Any;
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use tagwire_model::{Hresult, ItemInfo, Listing, Place, Property, Sample, Text, Value};
+use tagwire_model::{Child, Hresult, ItemInfo, Listing, Place, Property, Sample, Text, Value, Vqt};
 
 use crate::{Feed, Filter};
 
@@ -23,6 +23,17 @@ pub trait Driver: Any + Send + Sync {
 
     /// One result for each write. A write must never be sent twice.
     async fn write(&self, writes: &[(TagIndex, Value)]) -> Vec<Hresult>;
+
+    /// Whether a quality and a time can be written to a tag.
+    fn takes_stamps(&self, _tag: TagIndex) -> bool {
+        false
+    }
+
+    /// Like `write`. Only the tags that [take them](Self::takes_stamps) get a quality, a time, or no value.
+    async fn write_stamped(&self, writes: &[(TagIndex, Vqt)]) -> Vec<Hresult> {
+        let values: Vec<_> = writes.iter().map(|(tag, write)| (*tag, write.value.clone())).collect();
+        self.write(&values).await
+    }
 
     /// Whether reading costs nothing. Then a written value reaches the cache before the write returns.
     fn is_local(&self) -> bool {
@@ -110,6 +121,18 @@ pub trait Catalog: Send + Sync {
         _filter: &Filter,
     ) -> Result<Vec<Text>, Hresult> {
         Ok(Vec::new())
+    }
+
+    /// The branches and items at a place.
+    async fn children(&self, place: &Place) -> Result<Vec<Child>, Hresult> {
+        let mut children = Vec::new();
+        for (listing, is_branch) in [(Listing::Branches, true), (Listing::Leaves, false)] {
+            for name in self.list(place, listing, &Filter::default()).await? {
+                let id = self.full_id(place, &name).await?;
+                children.push(Child { name, id, is_branch, is_item: !is_branch });
+            }
+        }
+        Ok(children)
     }
 
     /// The id for a name at a place; for an empty name, that of the place.

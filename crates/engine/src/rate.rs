@@ -30,7 +30,7 @@ impl Rate {
     }
 
     /// The rate at which an item is scanned for a client with this one.
-    pub(crate) fn for_item(self, info: &ItemInfo) -> Self {
+    pub fn for_item(self, info: &ItemInfo) -> Self {
         let wanted = info.own_rate_ms.filter(|_| self.is_default).unwrap_or(self.ms);
         Self::at_least(wanted.max(info.min_rate_ms).max(1))
     }

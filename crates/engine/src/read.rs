@@ -72,6 +72,25 @@ impl Engine {
         samples
     }
 
+    /// Like `read`, but takes each sample from the cache that is no older there than its age in ms.
+    /// `u32::MAX` allows any age, and 0 none.
+    pub async fn read_aged(&self, items: &[Result<Item, Hresult>], ages: &[u32]) -> Vec<Sample> {
+        let cached: Vec<Option<Sample>> = {
+            let (shelf, now) = (self.shelf.lock(), Timestamp::now());
+            let young = |(item, age): (&Result<Item, Hresult>, &u32)| {
+                let sample = shelf.cached(item.as_ref().ok().filter(|_| *age > 0)?)?;
+                // A time in the future comes from another clock, and proves nothing.
+                let ticks = now.0.checked_sub(sample.time.0).unwrap_or(u64::MAX);
+                (*age == u32::MAX || ticks <= u64::from(*age) * 10_000).then(|| sample.clone())
+            };
+            items.iter().zip(ages).map(young).collect()
+        };
+        let old = items.iter().zip(&cached).filter(|(_, cached)| cached.is_none());
+        let old: Vec<_> = old.map(|(item, _)| item.clone()).collect();
+        let mut read = self.read(&old).await.into_iter();
+        cached.into_iter().filter_map(|cached| cached.or_else(|| read.next())).collect()
+    }
+
     /// Reads a batch from its source, and puts what is shelved in the cache.
     pub(crate) async fn sample(&self, origin: &Origin, batch: &Batch) -> Vec<Sample> {
         let Origin { id: source, ref name, ref driver, .. } = *origin;
@@ -88,7 +107,7 @@ impl Engine {
                 .collect()
         });
         samples.iter_mut().zip(&batch.items).for_each(|(sample, item)| normalize(sample, item));
-        // The publisher would not know of this sample, and so would not report a return to its last one.
+        // A publisher delivers what it reads itself: else it would not report a return to its last sample.
         if driver.publishes() {
             return samples;
         }

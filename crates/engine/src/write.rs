@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock, Weak};
 
-use tagwire_model::{Hresult, Role, Value};
+use tagwire_model::{Hresult, Role, Value, Vqt};
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::Instant;
 use tracing::{info, warn};
@@ -71,7 +71,7 @@ impl WriteJob {
 #[derive(Default)]
 struct Writes {
     items: Vec<Item>,
-    values: Vec<(TagIndex, Value)>,
+    values: Vec<(TagIndex, Vqt)>,
 }
 
 impl Writes {
@@ -121,7 +121,7 @@ impl WriteQueue {
     }
 }
 
-fn record(actor: &Actor, item: &Item, value: &Value, result: Hresult) {
+fn record(actor: &Actor, item: &Item, value: &Vqt, result: Hresult) {
     let Actor { user, front, peer, .. } = actor;
     let mut value = value.to_string();
     if let Some((cut, _)) = value.char_indices().nth(LOGGED_LENGTH) {
@@ -145,19 +145,22 @@ fn permit(actor: &Actor, binding: &Binding) -> Result<(), Hresult> {
     binding.info.access.writable().then_some(()).ok_or(Hresult::OPC_E_BADRIGHTS)
 }
 
-/// The value in the item's own type, if this user may write it there.
-fn admit(actor: &Actor, binding: &Binding, value: &Value) -> Result<Value, Hresult> {
-    let info = &binding.info;
+/// The write with its value in the item's own type, if this user may make it.
+fn admit(actor: &Actor, binding: &Binding, write: &Vqt) -> Result<Vqt, Hresult> {
+    let Binding { origin, tag, info } = binding;
     permit(actor, binding)?;
-    if binding.origin.driver.other_server().is_some() {
-        return if *value == Value::Empty {
-            Err(Hresult::OPC_E_BADTYPE)
-        } else {
-            Ok(value.clone())
-        };
+    if write.is_stamped() && !origin.driver.takes_stamps(*tag) {
+        return Err(Hresult::OPC_E_NOTSUPPORTED);
     }
-    let value = value.convert(info.canonical_type)?;
-    info.eu.admits(&value).then_some(value).ok_or(Hresult::OPC_E_RANGE)
+    match write.value {
+        Value::Empty if write.is_stamped() => Ok(write.clone()),
+        Value::Empty => Err(Hresult::OPC_E_BADTYPE),
+        _ if origin.driver.other_server().is_some() => Ok(write.clone()),
+        _ => {
+            let value = write.value.convert(info.canonical_type)?;
+            info.eu.admits(&value).then_some(Vqt { value, ..*write }).ok_or(Hresult::OPC_E_RANGE)
+        }
+    }
 }
 
 impl Engine {
@@ -165,7 +168,7 @@ impl Engine {
     pub fn write(
         &self,
         actor: &Arc<Actor>,
-        entries: Vec<(Result<Item, Hresult>, Value)>,
+        entries: Vec<(Result<Item, Hresult>, impl Into<Vqt>)>,
     ) -> WriteJob {
         let mut job = WriteJob {
             codes: vec![Hresult::S_OK; entries.len()],
@@ -177,7 +180,7 @@ impl Engine {
         let _space = self.space.read();
         for (position, (item, value)) in entries.into_iter().enumerate() {
             let admitted = item.and_then(|item| {
-                let binding = item.binding();
+                let (binding, value) = (item.binding(), value.into());
                 let value = admit(actor, &binding, &value)
                     .inspect_err(|code| record(actor, &item, &value, *code))?;
                 Ok((item, binding, value))
@@ -228,7 +231,7 @@ impl Engine {
     /// The configuration may have changed while the job waited, so each entry is looked at again.
     async fn carry_out(&self, part: &Part) -> Vec<Hresult> {
         let Writes { items, values } = &part.writes;
-        let again = |(item, (tag, _)): (&Item, &(TagIndex, Value))| {
+        let again = |(item, (tag, _)): (&Item, &(TagIndex, Vqt))| {
             let binding = item.binding();
             let is_same = (binding.origin.id, binding.tag) == (part.origin.id, *tag);
             permit(&part.actor, &binding).err().unwrap_or(if is_same {
@@ -253,13 +256,13 @@ impl Engine {
         codes
     }
 
-    async fn send(&self, part: &Part, values: &[(TagIndex, Value)]) -> Vec<Hresult> {
+    async fn send(&self, part: &Part, values: &[(TagIndex, Vqt)]) -> Vec<Hresult> {
         let origin = &part.origin;
         if values.is_empty() || Instant::now() >= part.deadline || !part.ticket.start() {
             return vec![Hresult::TAGWIRE_E_NOT_WRITTEN; values.len()];
         }
         let Origin { name, driver, .. } = &**origin;
-        let codes = ask_driver(driver.write(values), values.len(), part.deadline)
+        let codes = ask_driver(driver.write_stamped(values), values.len(), part.deadline)
             .await
             .unwrap_or_else(|problem| {
                 warn!(source = name, "the outcome of a write is unknown: {problem}");

@@ -4,6 +4,7 @@
 //! them. This module only keeps the books; it makes no calls and never waits.
 
 mod lists;
+mod queue;
 mod samples;
 mod slot;
 mod view;
@@ -18,6 +19,7 @@ use tokio::sync::watch;
 
 use self::lists::Lists;
 pub(crate) use self::lists::NewScan;
+pub(crate) use self::queue::Sampling;
 use self::slot::{Slot, Watcher};
 pub(crate) use self::view::Status;
 use self::view::{View, Watched};
@@ -66,6 +68,9 @@ impl Shelf {
         self.views[view].set_rate(rate);
         for member in 0..self.views[view].watched.len() {
             let Some(key) = self.views[view].slot_of(member) else { continue };
+            if self.views[view].own_rate(member).is_some() {
+                continue;
+            }
             self.slots[key as usize].want_no_more(old);
             self.slots[key as usize].want(rate);
             self.relist(key);
@@ -76,10 +81,11 @@ impl Shelf {
     pub fn watch(&mut self, item: &Item, view: usize, member: usize) {
         let key = self.shelve(item);
         let slot = &mut self.slots[key as usize];
-        slot.want(self.views[view].rate());
+        slot.want(self.views[view].rate_of(member));
         let watched = Watched { item: item.clone(), slot: key, place: slot.watchers.len() as u32 };
         self.views[view].note_watched(member, watched);
-        slot.watchers.push(Watcher { view: view as u32, member: member as u32, waiting: false });
+        let queued = self.views[view].queues.contains_key(&member);
+        slot.watchers.push(Watcher { view: view as u32, member: member as u32, waiting: false, queued });
         self.relist(key);
         let slot = &mut self.slots[key as usize];
         if let Some(watcher) = slot.watchers.last_mut().filter(|_| slot.due) {
@@ -97,7 +103,9 @@ impl Shelf {
             return;
         };
         let slot = &mut self.slots[key as usize];
-        slot.want_no_more(self.views[view].rate());
+        slot.want_no_more(self.views[view].rate_of(member));
+        self.take_queued(view, member);
+        let slot = &mut self.slots[key as usize];
         if slot.watchers.swap_remove(place as usize).waiting {
             self.views[view].wait_for_one_less();
         }
@@ -156,7 +164,7 @@ impl Shelf {
         if by_tag[tag as usize] == NO_SLOT {
             let sample = match refusal {
                 None => {
-                    Sample::unknown(binding.info.canonical_type, Quality::BAD, Timestamp::now())
+                    Sample::unknown(binding.info.canonical_type, Quality::WAITING, Timestamp::now())
                 }
                 Some(code) => Sample::failed(code, Timestamp::now()),
             };
@@ -212,6 +220,13 @@ impl Shelf {
     #[inline]
     pub fn sample(&self, view: usize, member: usize) -> Option<&Sample> {
         Some(&self.slots[self.views[view].slot_of(member)? as usize].sample)
+    }
+
+    /// The latest sample of an item that is being kept up to date, once it has one.
+    pub fn cached(&self, item: &Item) -> Option<&Sample> {
+        let (source, tag) = item.place();
+        let key = self.sources.get(&source)?.slots.get(tag as usize)?;
+        self.slots.get(*key as usize).filter(|slot| !slot.due && slot.listed.is_some()).map(|slot| &slot.sample)
     }
 
     /// Has a member looked at again at the view's next tick.

@@ -14,6 +14,8 @@ pub(super) struct Watcher {
     pub member: u32,
     /// It has had no sample as fresh as its rate asks for.
     pub waiting: bool,
+    /// Its view has a queue for it.
+    pub queued: bool,
 }
 
 pub(super) struct Slot {
@@ -57,6 +59,9 @@ impl Slot {
             for watcher in &mut self.watchers {
                 let view = &mut views[watcher.view as usize];
                 view.mark(watcher.member);
+                if watcher.queued {
+                    view.enqueue(watcher.member as usize, sample, &self.sample);
+                }
                 if std::mem::take(&mut watcher.waiting) {
                     view.wait_for_one_less();
                 }

@@ -1,11 +1,14 @@
 //! The shelf's side of a subscription: which of its members have changed.
 
+use std::collections::HashMap;
 use std::time::Duration;
 
+use tagwire_model::Sample;
 use tokio::sync::watch;
 use tokio::time::Instant;
 
 use super::SlotKey;
+use super::queue::Queue;
 use crate::{Item, Rate};
 
 /// How long callbacks and cache reads wait for the first samples of new items, so that a source
@@ -37,6 +40,8 @@ pub(super) struct View {
     is_marked: Vec<bool>,
     /// By member.
     pub watched: Vec<Option<Watched>>,
+    /// For the few members that have a rate or a buffer of their own.
+    pub queues: HashMap<usize, Queue>,
     waiting: usize,
 }
 
@@ -51,7 +56,7 @@ impl View {
                 marked: Vec::new(),
                 is_marked: Vec::new(),
                 watched: Vec::new(),
-                waiting: 0,
+                queues: HashMap::new(), waiting: 0,
             },
             receiver,
         )
@@ -59,6 +64,21 @@ impl View {
 
     pub fn rate(&self) -> Rate {
         self.rate
+    }
+
+    pub fn own_rate(&self, member: usize) -> Option<Rate> {
+        self.queues.get(&member)?.sampling.rate
+    }
+
+    /// The rate at which a member wants samples.
+    pub fn rate_of(&self, member: usize) -> Rate {
+        self.own_rate(member).unwrap_or(self.rate)
+    }
+
+    #[cold]
+    pub fn enqueue(&mut self, member: usize, sample: &Sample, previous: &Sample) {
+        let period = self.rate_of(member).period();
+        self.queues.entry(member).and_modify(|queue| queue.take(sample, previous, period));
     }
 
     pub fn set_rate(&mut self, rate: Rate) {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use futures_util::future::join_all;
-use tagwire_model::{Hresult, Listing, Place, Text};
+use tagwire_model::{Child, Hresult, Listing, Place, Text};
 
 use super::mount::Mount;
 use super::tree::BranchId;
@@ -113,6 +113,36 @@ impl AddressSpace {
             }
             _ => Err(failure),
         }
+    }
+
+    /// What a catalog has at a position. At our own branches, a server that cannot be asked has nothing.
+    pub async fn foreign_children(&self, at: &Position) -> Result<Vec<Child>, Hresult> {
+        let Some((at, (mount, catalog))) = self.spot(at).and_then(|at| Some((at.place, self.mounted(at.branch)?))) else {
+            return Ok(Vec::new());
+        };
+        let children = catalog.children(at).await;
+        let mut children = if at.is_root() { children.unwrap_or_default() } else { children? };
+        for child in children.iter_mut().filter(|child| !child.id.is_empty()) {
+            child.id = mount.id(&child.id).into();
+        }
+        Ok(children)
+    }
+
+    /// The children of a position with their numbers, from the number `from`: ours, then the `foreign`
+    /// ones. Getting to `from` costs nothing, nor does leaving our items out.
+    pub fn children<'a>(
+        &'a self,
+        at: &Position,
+        foreign: &'a [Child],
+        from: usize,
+        with_items: bool,
+    ) -> impl Iterator<Item = (usize, Child)> + use<'a> {
+        let local = self.spot(at).and_then(|at| at.local());
+        let (branches, all) = local.map_or((0, 0), |at| self.child_counts(at));
+        let ours = from..if with_items { all } else { branches };
+        let ours = ours.filter_map(move |number| Some((number, self.local_child(local?, number)?)));
+        let theirs = from.max(all)..all + foreign.len();
+        ours.chain(theirs.map(move |number| (number, foreign[number - all].clone())))
     }
 
     /// What is at a position and passes the filter. At our own branches, a server that cannot be asked

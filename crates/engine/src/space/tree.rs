@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use tagwire_model::{ItemInfo, Listing, Pattern, Text, VarType};
+use tagwire_model::{Child, ItemInfo, Listing, Pattern, Text, VarType};
 
 use super::AddressSpace;
 use crate::Item;
@@ -160,6 +160,23 @@ impl AddressSpace {
                 .or_else(|| item(name))
                 .or_else(|| self.branch(name).map(branch)),
         }
+    }
+
+    /// How many branches there are directly under `at`, and how many branches and items.
+    pub(super) fn child_counts(&self, at: BranchId) -> (usize, usize) {
+        let Branch { branches, items, .. } = self.node(at);
+        (branches.len(), branches.len() + items.len())
+    }
+
+    /// The branches are numbered first. An item that is a branch too stands only among them.
+    pub(super) fn local_child(&self, at: BranchId, number: usize) -> Option<Child> {
+        let Branch { branches, items, .. } = self.node(at);
+        let (id, is_branch) = match number.checked_sub(branches.len()) {
+            None => (&self.node(branches[number]).id, true),
+            Some(n) => (Some(items.get(n)?.id()).filter(|id| !self.tree.by_id.contains_key(*id))?, false),
+        };
+        let is_item = !is_branch || self.item(id).is_some();
+        Some(Child { name: last_name(id).into(), id: id.clone().into(), is_branch, is_item })
     }
 
     /// What is at a position and passes the filter.

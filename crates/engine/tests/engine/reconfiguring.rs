@@ -110,7 +110,7 @@ async fn a_queued_write_does_not_reach_a_tag_that_has_moved_or_gone() {
     drop(write(&plant, &actor, 1.0));
     let entries = ["A.Raw", "A.Level", "A.Profile"]
         .map(|id| (plant.item(id), Value::zero(plant.item(id).unwrap().info().canonical_type)));
-    let queued = plant.engine.write(&actor, entries.into());
+    let queued = plant.engine.write(&actor, Vec::from(entries));
     sleep(ms(10)).await;
     reconfigure(&plant, Device::at(0), |tags| {
         tags.remove(0);

@@ -1,12 +1,16 @@
 //! A set of items that one client wants at one rate, and what it was last told of them.
 
+mod changes;
+mod tuning;
+
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 
 use slab::Slab;
 use tagwire_model::{Hresult, Quality, Sample, Timestamp, VarType};
 
-use crate::shelf::Shelf;
+pub use self::tuning::Tuning;
+use crate::shelf::{Sampling, Shelf};
 use crate::{Allowance, Engine, Item, Rate, Ticker};
 
 /// Names a member. It is never 0, and is positive as a signed number.
@@ -34,7 +38,8 @@ pub struct Member {
 struct Entry {
     member: Member,
     handle: Handle,
-
+    /// Rare, so it takes no room in the others.
+    tuning: Option<Box<Tuning>>,
     /// In the item's own type.
     last_sent: Option<Sample>,
 }
@@ -46,27 +51,8 @@ impl Entry {
         } else if shelf.sample(view, place).is_none() {
             shelf.watch(&self.member.item, view, place);
             self.last_sent = None;
+            shelf.set_baseline(view, place, None);
         }
-    }
-
-    #[inline]
-    fn is_change(&self, sample: &Sample, deadband: f32) -> bool {
-        let band = if deadband > 0.0 { self.member.item.info().eu.band(deadband) } else { 0.0 };
-        self.last_sent.as_ref().is_none_or(|last| sample.differs_from(last, band))
-    }
-
-    #[inline]
-    fn send(
-        &mut self,
-        sample: &Sample,
-        room: &mut Allowance,
-        deliver: &mut impl FnMut(u32, Sample),
-    ) {
-        self.last_sent = (!room.is_used_up()).then(|| sample.clone());
-        deliver(
-            self.member.client_handle,
-            room.convert(sample.clone(), self.member.requested_type),
-        );
     }
 }
 
@@ -140,7 +126,10 @@ impl Subscription {
     pub fn set_deadband(&mut self, percent: f32) {
         self.deadband = percent;
         let mut shelf = self.engine.shelf.lock();
-        self.entries.iter().for_each(|(place, _)| shelf.mark(self.view, place));
+        for (place, entry) in &self.entries {
+            entry.set_baseline(&mut shelf, self.view, place, percent);
+            shelf.mark(self.view, place);
+        }
     }
 
     /// The number of members.
@@ -179,7 +168,7 @@ impl Subscription {
                     return Err(Hresult::E_OUTOFMEMORY);
                 }
                 let handle = salt << PLACE_BITS | place as u32;
-                let mut entry = Entry { member, handle, last_sent: None };
+                let mut entry = Entry { member, handle, tuning: None, last_sent: None };
                 entry.watch_if(self.active && entry.member.active, shelf, self.view, place);
                 self.entries.insert(entry);
                 Ok(handle)
@@ -207,6 +196,7 @@ impl Subscription {
     pub fn remove(&mut self, handles: &[Handle]) -> Vec<Hresult> {
         self.each(handles, |this, shelf, _, place| {
             this.entries.remove(place).watch_if(false, shelf, this.view, place);
+            shelf.set_sampling(this.view, place, Sampling::default());
             Hresult::S_OK
         })
     }
@@ -273,51 +263,6 @@ impl Subscription {
                 one(*handle).unwrap_or_else(|code| Sample::failed(code, Timestamp::default()))
             })
             .collect()
-    }
-
-    /// About how many members [`take_changes`](Self::take_changes) would deliver, at most.
-    pub fn pending(&self) -> usize {
-        self.engine.shelf.lock().marked(self.view)
-    }
-
-    /// Delivers, by client handle, the latest sample of each member that has changed since it was last
-    /// sent. What is too much for one answer waits for the next tick.
-    pub fn take_changes(&mut self, mut deliver: impl FnMut(u32, Sample)) {
-        let mut shelf = self.engine.shelf.lock();
-        let mut room = Allowance::default();
-        for place in shelf.take_marked(self.view) {
-            if room.is_used_up() {
-                shelf.mark(self.view, place as usize);
-                continue;
-            }
-            let Some(entry) = self.entries.get_mut(place as usize) else { continue };
-            let sample = shelf.sample(self.view, place as usize);
-            if let Some(sample) = sample.filter(|sample| entry.is_change(sample, self.deadband)) {
-                entry.send(sample, &mut room, &mut deliver);
-            }
-        }
-    }
-
-    /// Delivers every active member, changed or not. Later changes are measured from these samples.
-    pub fn take_all(&mut self, mut deliver: impl FnMut(u32, Sample)) {
-        let (mut shelf, mut room) = (self.engine.shelf.lock(), Allowance::default());
-        for (place, entry) in &mut self.entries {
-            if let Some(sample) = shelf.sample(self.view, place) {
-                entry.send(sample, &mut room, &mut deliver);
-                if entry.last_sent.is_none() {
-                    shelf.mark(self.view, place);
-                }
-            }
-        }
-    }
-
-    /// Forgets what was sent, so that the next tick reports every active member.
-    pub fn resend_all(&mut self) {
-        let mut shelf = self.engine.shelf.lock();
-        for (place, entry) in &mut self.entries {
-            entry.last_sent = None;
-            shelf.mark(self.view, place);
-        }
     }
 }
 
