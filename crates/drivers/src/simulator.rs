@@ -5,7 +5,9 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use parking_lot::Mutex;
 use tagwire_engine::{Driver, Shown, Tag, TagIndex};
-use tagwire_model::{Access, Eu, Hresult, ItemInfo, OleDate, Sample, Timestamp, Value, VarType, Vqt};
+use tagwire_model::{
+    Access, Eu, Hresult, ItemInfo, OleDate, Sample, Timestamp, Value, VarType, Vqt,
+};
 use tokio::time::Instant;
 
 const FOLDER: &str = "Simulation Items";
@@ -176,7 +178,9 @@ impl Named {
             Family::Saw => number(phase * WAVE_HEIGHT, self.of),
             Family::Triangle => number((1.0 - (2.0 * phase - 1.0).abs()) * WAVE_HEIGHT, self.of),
             Family::Square => number(phase.round() * WAVE_HEIGHT, self.of),
-            Family::Bucket | Family::WriteError | Family::WriteOnly => return self.held.sample(now),
+            Family::Bucket | Family::WriteError | Family::WriteOnly => {
+                return self.held.sample(now);
+            }
             Family::ReadError => return Sample::failed(Hresult::E_FAIL, now),
         };
         Sample::good(value, now)

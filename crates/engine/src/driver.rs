@@ -31,7 +31,8 @@ pub trait Driver: Any + Send + Sync {
 
     /// Like `write`. Only the tags that [take them](Self::takes_stamps) get a quality, a time, or no value.
     async fn write_stamped(&self, writes: &[(TagIndex, Vqt)]) -> Vec<Hresult> {
-        let values: Vec<_> = writes.iter().map(|(tag, write)| (*tag, write.value.clone())).collect();
+        let values: Vec<_> =
+            writes.iter().map(|(tag, write)| (*tag, write.value.clone())).collect();
         self.write(&values).await
     }
 

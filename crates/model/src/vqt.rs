@@ -24,9 +24,11 @@ impl Vqt {
     /// For a tag that holds what is written: takes a write. A value that comes with no quality is good.
     pub fn take(&mut self, write: &Self) {
         *self = match write.value {
-            Value::Empty => {
-                Self { value: self.value.clone(), quality: write.quality.or(self.quality), time: write.time }
-            }
+            Value::Empty => Self {
+                value: self.value.clone(),
+                quality: write.quality.or(self.quality),
+                time: write.time,
+            },
             _ => write.clone(),
         };
     }

@@ -15,6 +15,7 @@ use crate::text_file;
 
 const ADMIN_VERSION: i128 = 1;
 
+#[derive(Clone)]
 pub struct StateFolder(PathBuf);
 
 impl StateFolder {

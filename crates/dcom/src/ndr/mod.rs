@@ -18,7 +18,9 @@ mod variant;
 
 pub use collections::{Counted, Counted16, Fetched, Listed, SameCount};
 pub use cursor::{Reader, Writer};
-pub(crate) use primitives::{from_utf16, to_utf16};
+pub use primitives::from_utf16;
+pub(crate) use primitives::to_utf16;
+pub use variant::{array_layout, get_scalar};
 
 use crate::Error;
 

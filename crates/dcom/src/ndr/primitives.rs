@@ -97,7 +97,7 @@ pub(crate) fn to_utf16(text: &str) -> Vec<u8> {
 }
 
 /// Unpaired surrogates become U+FFFD.
-pub(crate) fn from_utf16(bytes: &[u8]) -> String {
+pub fn from_utf16(bytes: &[u8]) -> String {
     let units = bytes.as_chunks().0.iter().copied().map(u16::from_le_bytes);
     char::decode_utf16(units).map(|c| c.unwrap_or(char::REPLACEMENT_CHARACTER)).collect()
 }

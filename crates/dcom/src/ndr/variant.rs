@@ -86,7 +86,7 @@ fn put_bstr(text: &Text, w: &mut Writer<'_>) {
 }
 
 /// How a SAFEARRAY describes its elements: the union tag, their size, and the feature bits.
-fn layout(element: VarType) -> Option<(VarType, usize, u16)> {
+pub fn array_layout(element: VarType) -> Option<(VarType, usize, u16)> {
     use VarType as T;
     const HAS_TYPE: u16 = 0x80;
     Some(match element {
@@ -102,7 +102,7 @@ fn layout(element: VarType) -> Option<(VarType, usize, u16)> {
 
 fn put_array(array: &Array, w: &mut Writer<'_>) {
     let (element, items) = (array.element(), array.items());
-    let layout = layout(element).filter(|_| !array.bounds().is_empty());
+    let layout = array_layout(element).filter(|_| !array.bounds().is_empty());
     w.pointer(true);
     w.pointer(layout.is_some());
     let Some((tag, size, features)) = layout else { return };
@@ -166,8 +166,9 @@ fn get_referent(r: &mut Reader<'_>, vt: VarType, present: bool, depth: u8) -> Re
     }
 }
 
+/// A value that has no pointers, without the VARIANT around it.
 #[inline]
-fn get_scalar(r: &mut Reader<'_>, vt: VarType) -> Result<Value, Error> {
+pub fn get_scalar(r: &mut Reader<'_>, vt: VarType) -> Result<Value, Error> {
     Ok(match vt {
         VarType::EMPTY => Value::Empty,
         VarType::NULL => Value::Null,
@@ -210,7 +211,7 @@ fn get_bstr(r: &mut Reader<'_>) -> Result<Text, Error> {
 }
 
 fn get_array(r: &mut Reader<'_>, element: VarType, depth: u8) -> Result<Value, Error> {
-    let Some((tag, size, _)) = layout(element) else {
+    let Some((tag, size, _)) = array_layout(element) else {
         return Err(r.error(format_args!("an array of {element} is not supported")));
     };
     let (mut bounds, mut items) = (Vec::new(), Vec::new());

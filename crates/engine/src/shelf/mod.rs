@@ -85,7 +85,12 @@ impl Shelf {
         let watched = Watched { item: item.clone(), slot: key, place: slot.watchers.len() as u32 };
         self.views[view].note_watched(member, watched);
         let queued = self.views[view].queues.contains_key(&member);
-        slot.watchers.push(Watcher { view: view as u32, member: member as u32, waiting: false, queued });
+        slot.watchers.push(Watcher {
+            view: view as u32,
+            member: member as u32,
+            waiting: false,
+            queued,
+        });
         self.relist(key);
         let slot = &mut self.slots[key as usize];
         if let Some(watcher) = slot.watchers.last_mut().filter(|_| slot.due) {
@@ -226,7 +231,10 @@ impl Shelf {
     pub fn cached(&self, item: &Item) -> Option<&Sample> {
         let (source, tag) = item.place();
         let key = self.sources.get(&source)?.slots.get(tag as usize)?;
-        self.slots.get(*key as usize).filter(|slot| !slot.due && slot.listed.is_some()).map(|slot| &slot.sample)
+        self.slots
+            .get(*key as usize)
+            .filter(|slot| !slot.due && slot.listed.is_some())
+            .map(|slot| &slot.sample)
     }
 
     /// Has a member looked at again at the view's next tick.

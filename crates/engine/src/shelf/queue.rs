@@ -34,7 +34,13 @@ impl Queue {
     pub fn take(&mut self, sample: &Sample, previous: &Sample, period: Duration) {
         let now = Instant::now();
         match self.samples.back_mut() {
-            None if self.baseline.as_ref().is_some_and(|(last, band)| !sample.differs_from(last, *band)) => return,
+            None if self
+                .baseline
+                .as_ref()
+                .is_some_and(|(last, band)| !sample.differs_from(last, *band)) =>
+            {
+                return;
+            }
             None => {}
             Some(last) if !sample.differs_from(last, 0.0) => return,
             Some(last) => {

@@ -56,7 +56,8 @@ impl View {
                 marked: Vec::new(),
                 is_marked: Vec::new(),
                 watched: Vec::new(),
-                queues: HashMap::new(), waiting: 0,
+                queues: HashMap::new(),
+                waiting: 0,
             },
             receiver,
         )

@@ -117,7 +117,9 @@ impl AddressSpace {
 
     /// What a catalog has at a position. At our own branches, a server that cannot be asked has nothing.
     pub async fn foreign_children(&self, at: &Position) -> Result<Vec<Child>, Hresult> {
-        let Some((at, (mount, catalog))) = self.spot(at).and_then(|at| Some((at.place, self.mounted(at.branch)?))) else {
+        let Some((at, (mount, catalog))) =
+            self.spot(at).and_then(|at| Some((at.place, self.mounted(at.branch)?)))
+        else {
             return Ok(Vec::new());
         };
         let children = catalog.children(at).await;

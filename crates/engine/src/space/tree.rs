@@ -173,7 +173,9 @@ impl AddressSpace {
         let Branch { branches, items, .. } = self.node(at);
         let (id, is_branch) = match number.checked_sub(branches.len()) {
             None => (&self.node(branches[number]).id, true),
-            Some(n) => (Some(items.get(n)?.id()).filter(|id| !self.tree.by_id.contains_key(*id))?, false),
+            Some(n) => {
+                (Some(items.get(n)?.id()).filter(|id| !self.tree.by_id.contains_key(*id))?, false)
+            }
         };
         let is_item = !is_branch || self.item(id).is_some();
         Some(Child { name: last_name(id).into(), id: id.clone().into(), is_branch, is_item })

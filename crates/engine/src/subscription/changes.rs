@@ -16,7 +16,11 @@ impl Entry {
 
     pub(super) fn set_baseline(&self, shelf: &mut Shelf, view: usize, place: usize, deadband: f32) {
         if self.tuning.is_some() {
-            shelf.set_baseline(view, place, self.last_sent.clone().map(|last| (last, self.band(deadband))));
+            shelf.set_baseline(
+                view,
+                place,
+                self.last_sent.clone().map(|last| (last, self.band(deadband))),
+            );
         }
     }
 }
@@ -43,7 +47,10 @@ impl<F: FnMut(u32, Sample)> Report<'_, F> {
         }
         let mut send = |sample: Sample| {
             entry.last_sent = (!self.room.is_used_up()).then(|| latest.clone());
-            (self.deliver)(entry.member.client_handle, self.room.convert(sample, entry.member.requested_type));
+            (self.deliver)(
+                entry.member.client_handle,
+                self.room.convert(sample, entry.member.requested_type),
+            );
         };
         match queued {
             Some(queued) => queued.into_iter().for_each(send),

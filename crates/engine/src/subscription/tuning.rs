@@ -34,7 +34,11 @@ impl Subscription {
             let mut tuning = entry.tuning.as_deref().copied().unwrap_or_default();
             let code = change(position, &entry.member, &mut tuning);
             entry.tuning = (tuning != Tuning::default()).then(|| tuning.into());
-            shelf.set_sampling(this.view, place, Sampling { rate: tuning.rate, buffered: tuning.buffered });
+            shelf.set_sampling(
+                this.view,
+                place,
+                Sampling { rate: tuning.rate, buffered: tuning.buffered },
+            );
             entry.set_baseline(shelf, this.view, place, this.deadband);
             // What the old deadband held back is looked at again.
             shelf.mark(this.view, place);

@@ -89,7 +89,7 @@ async fn another_device_gets_neither_the_old_ones_value_nor_its_writes() {
     sleep(ms(10)).await;
     reconfigure(&plant, other.clone(), |_| {});
     let later = write(&plant, &actor, 3.0);
-    assert_eq!(cached(&client), [(Quality::BAD, Hresult::S_OK)]);
+    assert_eq!(cached(&client), [(Quality::WAITING, Hresult::S_OK)]);
 
     sleep(ms(4000)).await;
     assert!(other.writes.lock().is_empty() && cached(&client)[0].0 == Quality::GOOD);

@@ -73,7 +73,7 @@ async fn the_first_report_waits_for_a_prompt_source_but_not_for_a_dead_one() {
     *plant.b.delay.lock() = NEVER;
     let start = Instant::now();
     let report = plant.subscribe(1000, &["A.Level", "B.Level"]).next().await;
-    assert_eq!(report, [good(0, 45.0), (1, Value::R8(0.0), Quality::BAD)]);
+    assert_eq!(report, [good(0, 45.0), (1, Value::R8(0.0), Quality::WAITING)]);
     assert_eq!(start.elapsed(), ms(250));
 }
 

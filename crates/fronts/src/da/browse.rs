@@ -10,6 +10,14 @@ use tagwire_opc::da::{BrowseKind, Direction, IOPCBrowseServerAddressSpace, Organ
 
 use super::server::Server;
 
+/// An empty pattern is none.
+pub(super) fn name_filter(pattern: &str) -> Result<Option<Pattern>, Hresult> {
+    (!pattern.is_empty())
+        .then(|| Pattern::new(pattern))
+        .transpose()
+        .or(Err(Hresult::OPC_E_INVALIDFILTER))
+}
+
 #[async_trait]
 impl IOPCBrowseServerAddressSpace for Server {
     async fn organization(&self) -> Outcome<Organization> {
@@ -40,9 +48,7 @@ impl IOPCBrowseServerAddressSpace for Server {
             BrowseKind::FLAT => Listing::Flat,
             _ => return Err(Hresult::E_INVALIDARG.into()),
         };
-        let pattern = (!pattern.is_empty()).then(|| Pattern::new(&pattern)).transpose();
-        let filter =
-            Filter { pattern: pattern.or(Err(Hresult::OPC_E_INVALIDFILTER))?, of_type, rights };
+        let filter = Filter { pattern: name_filter(&pattern)?, of_type, rights };
         let position = self.position.lock().clone();
         let names = self.engine().space().list(&position, listing, &filter).await?;
         reply(Hresult::ok_if(!names.is_empty()), <dyn IEnumString>::over(names))

@@ -1,8 +1,12 @@
-//! An OPC DA 2.05a server: the objects that its clients hold, over the engine.
+//! An OPC DA server of versions 1.0, 2.05a and 3.0: the objects that its clients hold, over the engine.
 
 mod browse;
 mod group;
+mod item_io;
+mod pages;
+mod persist;
 mod properties;
+mod public;
 mod server;
 mod session;
 
@@ -11,9 +15,11 @@ use std::sync::Arc;
 use tagwire_dcom::com::Object;
 use tagwire_dcom::{Outcome, reply};
 use tagwire_engine::{Actor, Engine};
-use tagwire_model::{Hresult, Timestamp};
-use tagwire_opc::da::Codes;
+use tagwire_model::{Hresult, Sample, Timestamp};
+use tagwire_opc::da::{Codes, Columns};
 
+pub use self::persist::{ConfigFiles, FileError};
+pub use self::public::{PublicGroup, PublicGroups};
 use crate::connection::Numbers;
 use crate::shutdown::Listeners;
 
@@ -32,23 +38,34 @@ impl Default for Limits {
     }
 }
 
+/// What the server has from its configuration, and keeps when the front is restarted.
+#[derive(Clone, Default)]
+pub struct Context {
+    /// The groups that all clients share.
+    pub public: Arc<PublicGroups>,
+    /// `None` for a server that runs from no file.
+    pub files: Option<Arc<dyn ConfigFiles>>,
+}
+
 /// What all clients share.
 pub struct Front {
     engine: Arc<Engine>,
     limits: Limits,
     started: Timestamp,
-    group_handles: Numbers,
+    context: Context,
+    cookies: Numbers,
     listeners: Arc<Listeners>,
 }
 
 impl Front {
     /// A server with no clients yet.
-    pub fn new(engine: Arc<Engine>, limits: Limits) -> Arc<Self> {
+    pub fn new(engine: Arc<Engine>, limits: Limits, context: Context) -> Arc<Self> {
         Arc::new(Self {
             engine,
             limits,
             started: Timestamp::now(),
-            group_handles: Numbers::default(),
+            context,
+            cookies: Numbers::default(),
             listeners: Arc::default(),
         })
     }
@@ -78,6 +95,14 @@ fn check_count<T>(entries: &[T]) -> Result<(), Hresult> {
 /// The reply of a call whose only output is a code for each entry.
 fn codes_reply(codes: Vec<Hresult>) -> Outcome<Codes> {
     reply(Hresult::summary(&codes), Some(codes))
+}
+
+/// The reply of a read with ages.
+fn columns_reply(samples: Vec<Sample>) -> Outcome<Columns> {
+    let split = |Sample { value, time, quality, error }| (value, quality, time, error);
+    let (values, qualities, times, codes): (_, _, _, Vec<_>) =
+        samples.into_iter().map(split).collect();
+    reply(Hresult::summary(&codes), (Some(values), Some(qualities), Some(times), Some(codes)))
 }
 
 /// The reply of a call that gives a value and a code for each entry.

@@ -15,12 +15,14 @@ use tagwire_engine::{Actor, Engine, Position};
 use tagwire_model::{Hresult, Text, Timestamp};
 use tagwire_opc::common::{IOPCCommon, IOPCShutdown};
 use tagwire_opc::da::{
-    IOPCBrowseServerAddressSpace, IOPCItemProperties, IOPCServer, Scope, ServerState, ServerStatus,
+    IOPCBrowse, IOPCBrowseServerAddressSpace, IOPCItemIO, IOPCItemProperties, IOPCServer,
+    IOPCServerPublicGroups, IPersist, IPersistFile, Scope, ServerState, ServerStatus,
 };
 use tracing::info;
 
 use super::Front;
 use super::group::{Group, Settings, checked_deadband, host_time_bias, revise};
+use super::pages::Unfinished;
 use super::session::Session;
 use crate::brief;
 use crate::connection::{Container, Point};
@@ -32,13 +34,17 @@ const DEFAULT_LOCALES: [u32; 4] = [0, 0x007F, 0x0400, 0x0800];
 
 pub(super) struct Server {
     this: Weak<Self>,
-    session: Arc<Session>,
+    pub session: Arc<Session>,
     locale: AtomicU32,
     shutdown: Seat,
     pub position: Mutex<Position>,
+    pub unfinished: Mutex<Unfinished>,
 }
 
-object!(Server: IOPCServer, IOPCCommon, IOPCBrowseServerAddressSpace, IOPCItemProperties, IConnectionPointContainer);
+object!(
+    Server: IOPCServer, IOPCCommon, IOPCBrowseServerAddressSpace, IOPCItemProperties, IConnectionPointContainer,
+    IOPCBrowse, IOPCItemIO, IOPCServerPublicGroups, IPersist, IPersistFile,
+);
 
 impl Server {
     pub fn new(front: Arc<Front>, actor: Actor) -> Arc<Self> {
@@ -49,6 +55,7 @@ impl Server {
             session: Session::new(front, actor),
             locale: ENGLISH.into(),
             position: Mutex::default(),
+            unfinished: Mutex::default(),
         })
     }
 
@@ -112,8 +119,8 @@ impl IOPCServer for Server {
     ) -> Outcome<(u32, u32, Pointer)> {
         let (code, rate) = revise(rate);
         let deadband = checked_deadband(deadband.unwrap_or(0.0))?;
-        let settings =
-            Settings { client_handle, time_bias: time_bias.unwrap_or_else(host_time_bias), locale };
+        let time_bias = time_bias.unwrap_or_else(host_time_bias);
+        let settings = Settings { client_handle, time_bias, locale, keep_alive: 0 };
         let group = Group::new(&self.session.client, settings, rate, deadband, active);
         let (handle, pointer) = self.session.add(&name, group, iid)?;
         reply(code, (handle, rate.ms(), pointer))
@@ -149,20 +156,26 @@ impl IOPCServer for Server {
     }
 
     async fn groups(&self, scope: Scope, iid: Guid) -> Outcome<Pointer> {
-        let private = match scope {
-            Scope::PRIVATE | Scope::PRIVATE_CONNECTIONS | Scope::ALL | Scope::ALL_CONNECTIONS => {
-                true
-            }
-            Scope::PUBLIC | Scope::PUBLIC_CONNECTIONS => false,
+        let (private, public) = match scope {
+            Scope::PRIVATE | Scope::PRIVATE_CONNECTIONS => (true, false),
+            Scope::PUBLIC | Scope::PUBLIC_CONNECTIONS => (false, true),
+            Scope::ALL | Scope::ALL_CONNECTIONS => (true, true),
             _ => return Err(Hresult::E_INVALIDARG.into()),
         };
+        let shared = if public { self.session.public().names() } else { Vec::new() };
         match iid {
             <dyn IEnumString>::IID => {
-                let names = if private { self.session.names() } else { Vec::new() };
+                let mut names = if private { self.session.names() } else { Vec::new() };
+                names.extend(shared.into_iter().map(Text::from));
                 reply(Hresult::ok_if(!names.is_empty()), <dyn IEnumString>::over(names))
             }
             <dyn IEnumUnknown>::IID => {
-                let groups = if private { self.session.pointers(IUNKNOWN)? } else { Vec::new() };
+                let mut groups =
+                    if private { self.session.pointers(IUNKNOWN)? } else { Vec::new() };
+                // One whose name a private group has cannot be attached to.
+                groups.extend(
+                    shared.iter().filter_map(|name| self.session.attach(name, IUNKNOWN).ok()),
+                );
                 reply(Hresult::ok_if(!groups.is_empty()), <dyn IEnumUnknown>::over(groups))
             }
             _ => Err(Hresult::E_NOINTERFACE.into()),

@@ -13,6 +13,7 @@ use tracing::warn;
 
 use super::Front;
 use super::group::{Group, GroupObject};
+use super::public::{PublicGroups, permit};
 
 const MAX_NAME_LENGTH: usize = 1024;
 
@@ -64,12 +65,25 @@ struct Entry {
 struct Groups {
     by_handle: BTreeMap<u32, Entry>,
     by_name: HashMap<Arc<str>, u32>,
+    /// Its copies of public groups, each of which ends with its last reference.
+    attached: HashMap<Arc<str>, Weak<GroupObject>>,
 }
 
 impl Groups {
+    fn attached(&self, name: &str) -> Option<Arc<GroupObject>> {
+        self.attached.get(name)?.upgrade().filter(|object| !object.is_removed())
+    }
+
+    fn note_attached(&mut self, name: Arc<str>, object: Weak<GroupObject>) {
+        self.attached.retain(|_, object| object.strong_count() > 0);
+        self.attached.insert(name, object);
+    }
+
     fn check_name(&self, name: &str) -> Result<(), Hresult> {
         match name.len() {
-            1..=MAX_NAME_LENGTH if self.by_name.contains_key(name) => {
+            1..=MAX_NAME_LENGTH
+                if self.by_name.contains_key(name) || self.attached(name).is_some() =>
+            {
                 Err(Hresult::OPC_E_DUPLICATENAME)
             }
             1..=MAX_NAME_LENGTH => Ok(()),
@@ -101,10 +115,11 @@ impl Session {
         let Client { front, actor, .. } = &*self.client;
         let mut groups = self.groups.lock();
         let (handle, name) = loop {
-            let handle = front.group_handles.next();
+            let handle = self.public().handles.next();
             let chosen: Arc<str> =
                 if name.is_empty() { format!("Group{handle}").into() } else { name.into() };
             match groups.check_name(&chosen) {
+                Ok(()) if name.is_empty() && self.public().handle(&chosen).is_some() => {}
                 Ok(()) if !groups.by_handle.contains_key(&handle) => break (handle, chosen),
                 Err(code) if !name.is_empty() => return Err(code),
                 _ => {}
@@ -136,16 +151,56 @@ impl Session {
     }
 
     pub fn find(self: &Arc<Self>, name: &str, iid: Guid) -> Result<Pointer, Hresult> {
-        let Groups { by_handle, by_name } = &mut *self.groups.lock();
+        let Groups { by_handle, by_name, .. } = &mut *self.groups.lock();
         let handle = *by_name.get(name).ok_or(Hresult::E_INVALIDARG)?;
         self.pointer(handle, by_handle.get_mut(&handle).ok_or(Hresult::E_INVALIDARG)?, iid)
+    }
+
+    pub fn public(&self) -> &PublicGroups {
+        &self.client.front.context.public
+    }
+
+    /// The client's copy of a public group, made if it has none.
+    pub fn attach(self: &Arc<Self>, name: &str, iid: Guid) -> Result<Pointer, Hresult> {
+        let mut groups = self.groups.lock();
+        if let Some(object) = groups.attached(name) {
+            return Pointer::local(object, iid);
+        }
+        self.public().handle(name).ok_or(Hresult::OPC_E_NOTFOUND)?;
+        groups.check_name(name)?;
+        let (handle, copy) = self.public().copy(name, &self.client)?;
+        let object = GroupObject::new(self.clone(), copy, handle);
+        groups.note_attached(name.into(), Arc::downgrade(&object));
+        Pointer::local(object, iid)
+    }
+
+    /// Makes a private group public. It goes on as this client's copy.
+    pub fn share(&self, handle: u32) -> Result<(), Hresult> {
+        permit(&self.client.actor)?;
+        let mut groups = self.groups.lock();
+        let Entry { name, group, object } = groups.by_handle.get(&handle).ok_or(Hresult::E_FAIL)?;
+        let (name, object, limits) = (name.clone(), object.clone(), self.client.front.limits);
+        group.share(name.clone(), |definition| {
+            self.public().add(definition(), handle, group, limits)
+        })?;
+        groups.by_handle.remove(&handle);
+        groups.by_name.remove(&name);
+        groups.note_attached(name, object);
+        Ok(())
     }
 
     /// Ends a group's work at once. Says whether the client still holds references to it.
     pub fn remove(&self, handle: u32) -> Result<bool, Hresult> {
         let entry = {
             let mut groups = self.groups.lock();
-            let entry = groups.by_handle.remove(&handle).ok_or(Hresult::E_INVALIDARG)?;
+            let absent = || {
+                if self.public().has_handle(handle) {
+                    Hresult::OPC_E_PUBLIC
+                } else {
+                    Hresult::E_INVALIDARG
+                }
+            };
+            let entry = groups.by_handle.remove(&handle).ok_or_else(absent)?;
             groups.by_name.remove(&entry.name);
             entry
         };
@@ -171,7 +226,7 @@ impl Session {
     }
 
     pub fn group_count(&self) -> usize {
-        self.groups.lock().by_handle.len()
+        self.groups.lock().by_handle.len() + self.public().names().len()
     }
 
     pub fn names(&self) -> Vec<Text> {

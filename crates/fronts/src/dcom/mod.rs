@@ -12,7 +12,7 @@ use tagwire_dcom::{Guid, guid};
 use tagwire_engine::{Actor, Engine, Users};
 use tagwire_model::Hresult;
 use tagwire_opc::SERVER_INTERFACES;
-use tagwire_opc::common::{CATEGORY_DA_2, SERVER_LIST_CLSID};
+use tagwire_opc::common::{CATEGORY_DA_1, CATEGORY_DA_2, CATEGORY_DA_3, SERVER_LIST_CLSID};
 use tokio::net::TcpListener;
 use tracing::warn;
 
@@ -65,7 +65,7 @@ impl Settings {
             clsid,
             prog_id: prog_id.into(),
             description: "Tagwire OPC DA server",
-            categories: &[CATEGORY_DA_2],
+            categories: &[CATEGORY_DA_1, CATEGORY_DA_2, CATEGORY_DA_3],
         };
         let second =
             entry(self.clsid.unwrap_or(DA_CLSID), self.prog_id.as_deref().unwrap_or(DA_PROG_ID));
@@ -79,10 +79,11 @@ pub async fn serve(
     engine: Arc<Engine>,
     users: Users,
     settings: Settings,
+    context: da::Context,
     stop: impl Future<Output = ()>,
 ) {
     settings.warn_of_weak_modes();
-    let front = da::Front::new(engine, settings.limits);
+    let front = da::Front::new(engine, settings.limits, context);
     let (identities, create) = (settings.identities(), da_factory(front.clone(), &users));
     let mut classes: Vec<Class> = identities
         .iter()

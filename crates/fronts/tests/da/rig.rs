@@ -166,7 +166,7 @@ impl Rig {
         let driver = Arc::new(Device(Arc::clone(&device)));
         space.add(Source { name: "D".into(), prefix: "D".into(), tags, driver }).unwrap();
         let engine = Engine::start(space, DEFAULT_JOB_TIMEOUT);
-        let front = Front::new(engine.clone(), Limits::default());
+        let front = Front::new(engine.clone(), Limits::default(), Default::default());
         let actor = Actor {
             user: "u".into(),
             grant: Role::Write.into(),

@@ -1,16 +1,23 @@
-//! OPC Data Access 2.05a.
+//! OPC Data Access. `server` and `group` are 2.05a; `v1` and `v3` have what the other versions add.
 
 mod group;
+mod ole;
 mod server;
+pub mod stream;
+mod v1;
+mod v3;
 
 pub use group::*;
+pub use ole::*;
 pub use server::*;
 use tagwire_dcom::Guid;
 use tagwire_dcom::com::Interface;
 use tagwire_model::Hresult;
+pub use v1::*;
+pub use v3::*;
 
 /// The ids of the interfaces that a client's sinks have.
-pub const SINK_INTERFACES: &[Guid] = &[<dyn IOPCDataCallback>::IID];
+pub const SINK_INTERFACES: &[Guid] = &[<dyn IOPCDataCallback>::IID, <dyn IAdviseSink>::IID];
 
 /// The ids of the interfaces that a server's objects have.
 pub const SERVER_INTERFACES: &[Guid] = &[
@@ -22,6 +29,19 @@ pub const SERVER_INTERFACES: &[Guid] = &[
     <dyn IOPCSyncIO>::IID,
     <dyn IOPCAsyncIO2>::IID,
     <dyn IEnumOPCItemAttributes>::IID,
+    <dyn IOPCAsyncIO>::IID,
+    <dyn IOPCServerPublicGroups>::IID,
+    <dyn IOPCPublicGroupStateMgt>::IID,
+    <dyn IDataObject>::IID,
+    <dyn IPersist>::IID,
+    <dyn IPersistFile>::IID,
+    <dyn IOPCBrowse>::IID,
+    <dyn IOPCItemIO>::IID,
+    <dyn IOPCSyncIO2>::IID,
+    <dyn IOPCAsyncIO3>::IID,
+    <dyn IOPCGroupStateMgt2>::IID,
+    <dyn IOPCItemDeadbandMgt>::IID,
+    <dyn IOPCItemSamplingMgt>::IID,
 ];
 
 /// The result of each entry of a call. Null when the call as a whole fails.
@@ -59,6 +79,16 @@ enumeration! {
         LEAF = 2,
         /// The ids of all items at or under the position.
         FLAT = 3,
+    }
+
+    /// Which children `IOPCBrowse` lists.
+    BrowseFilter {
+        /// All.
+        ALL = 1,
+        /// Those that have children, or are no items.
+        BRANCHES = 2,
+        /// Those that are items.
+        ITEMS = 3,
     }
 
     /// How the browse position moves.

@@ -9,7 +9,7 @@ use tagwire_model::*;
 use tagwire_opc::da::*;
 
 /// Fields that our types imply. Comparing the bytes still checks them.
-const IMPLIED: [&str; 9] = [
+const IMPLIED: [&str; 14] = [
     "dwCount",
     "pdwCount",
     "cImplemented",
@@ -18,6 +18,11 @@ const IMPLIED: [&str; 9] = [
     "wReserved",
     "pceltFetched",
     "pcFetched",
+    "dwItemCount",
+    "dwPropertyCount",
+    "dwNumProperties",
+    "dwReserved",
+    "pUnkForRelease",
     "return",
 ];
 
@@ -90,7 +95,7 @@ macro_rules! tuples {
 }
 
 integers!(u8 i8 u16 i16 u32 i32 u64 i64);
-newtypes!(Quality Timestamp VarType DataSource BrowseKind Direction Organization ServerState Scope EuKind);
+newtypes!(Quality Timestamp VarType DataSource BrowseFilter BrowseKind Direction Organization ServerState Scope EuKind);
 tuples!((A B) (A B C) (A B C D) (A B C D E) (A B C D E F) (A B C D E F G H) (A B C D E F G H I));
 
 structs! {
@@ -100,6 +105,11 @@ structs! {
     ItemState { client_handle time quality value };
     ItemAttributes { access_path id active client_handle handle rights blob requested_type canonical_type eu_kind eu_info };
     ConnectData { sink cookie };
+    ItemVqt { value has_quality quality has_time time } .. ItemVqt::default();
+    ItemProperty { of_type id item_id description value code } .. ItemProperty::default();
+    ItemProperties { code list } .. ItemProperties::default();
+    BrowseElement { name id flags properties } .. BrowseElement::default();
+    FormatEtc { format device aspect index media };
 }
 
 from_json! {
@@ -112,6 +122,9 @@ from_json! {
     Guid: |j| j.as_str().unwrap().parse().unwrap();
     Hresult: |j| Hresult(u32::from_str_radix(&j.as_str().unwrap()[2..], 16).unwrap());
     Pointer: |j| j.as_str().map(|text| Pointer::opaque(hex::decode(text).unwrap())).unwrap_or_default();
+    ClipFormat: |j| ClipFormat { name: get(j), number: 0 };
+    TargetDevice: |j| panic!("no vector has a device: {j}");
+    Medium: |j| Medium(get(&j["hGlobal"]));
     AttributeBatch: |j| AttributeBatch(get(&j["items"]));
     Value: |j| variant(get(&j["vt"]), &j["value"], &j["bounds"]);
 }

@@ -4,15 +4,14 @@
 
 mod json;
 
-use std::collections::HashSet;
 use std::fmt::Debug;
 
 use json::{FromJson, parameters};
 use serde_json::Value as Json;
-use tagwire_dcom::Error;
-use tagwire_dcom::com::Method;
 use tagwire_dcom::com::standard::*;
+use tagwire_dcom::com::{Interface, Method};
 use tagwire_dcom::ndr::{Reader, Writer};
+use tagwire_dcom::{Error, Guid};
 use tagwire_model::Hresult;
 use tagwire_opc::common::*;
 use tagwire_opc::da::*;
@@ -57,7 +56,6 @@ fn check_half<T: Debug>(
 
 struct Vectors {
     unchecked: Vec<Json>,
-    interfaces: HashSet<String>,
     checked: usize,
 }
 
@@ -66,7 +64,15 @@ impl Vectors {
     where
         I: Method<OPNUM, In: FromJson + Debug, Out: FromJson + Debug> + ?Sized,
     {
-        let iid = I::IID.to_string();
+        self.check_as::<I, OPNUM>(I::IID);
+    }
+
+    /// For a method that the interface `iid` inherits.
+    fn check_as<I, const OPNUM: u16>(&mut self, iid: Guid)
+    where
+        I: Method<OPNUM, In: FromJson + Debug, Out: FromJson + Debug> + ?Sized,
+    {
+        let iid = iid.to_string();
         let vectors: Vec<Json> =
             self.unchecked.extract_if(.., |v| v["iid"] == iid && v["opnum"] == OPNUM).collect();
         assert!(!vectors.is_empty(), "no vector for {}", I::NAME);
@@ -88,7 +94,6 @@ impl Vectors {
             };
             check_half(vector, "response", output, |r| Ok((I::get_out(r)?, r.whole()?)), put);
         }
-        self.interfaces.insert(iid);
         self.checked += vectors.len();
     }
 }
@@ -106,7 +111,7 @@ fn recorded_calls() {
         .chain(variants.lines())
         .map(|line| serde_json::from_str(line).unwrap())
         .collect();
-    let mut vectors = Vectors { unchecked, interfaces: HashSet::new(), checked: 0 };
+    let mut vectors = Vectors { unchecked, checked: 0 };
     macro_rules! check {
         ($($interface:ident: $($opnum:literal)*;)*) => { $($(vectors.check::<dyn $interface, $opnum>();)*)* };
     }
@@ -132,9 +137,24 @@ fn recorded_calls() {
         IConnectionPoint: 3 4 5 6 7;
         IEnumConnectionPoints: 3 4 5 6;
         IEnumConnections: 3 4 5 6;
+        IOPCAsyncIO: 3 4 5 6;
+        IOPCServerPublicGroups: 3 4;
+        IOPCPublicGroupStateMgt: 3 4;
+        IDataObject: 9 10;
+        IAdviseSink: 3;
+        IOPCBrowse: 3 4;
+        IOPCItemIO: 3 4;
+        IOPCSyncIO2: 5 6;
+        IOPCAsyncIO3: 9 10 11;
+        IOPCGroupStateMgt2: 7 8;
+        IOPCItemDeadbandMgt: 3 4 5;
+        IOPCItemSamplingMgt: 3 4 5 6 7;
     }
-    let missed =
-        vectors.unchecked.iter().find(|v| vectors.interfaces.contains(v["iid"].as_str().unwrap()));
-    assert_eq!(missed, None);
+    vectors.check_as::<dyn IOPCSyncIO, 3>(<dyn IOPCSyncIO2>::IID);
+    vectors.check_as::<dyn IOPCSyncIO, 4>(<dyn IOPCSyncIO2>::IID);
+    vectors.check_as::<dyn IOPCAsyncIO2, 3>(<dyn IOPCAsyncIO3>::IID);
+    vectors.check_as::<dyn IOPCAsyncIO2, 4>(<dyn IOPCAsyncIO3>::IID);
+    vectors.check_as::<dyn IOPCGroupStateMgt, 3>(<dyn IOPCGroupStateMgt2>::IID);
+    assert_eq!(vectors.unchecked.first(), None);
     println!("{} recorded calls checked", vectors.checked);
 }

@@ -106,7 +106,11 @@ async fn subscribe(sink: Signer) -> Result<Pointer> {
         tags,
         driver: Arc::new(driver),
     })?;
-    let front = Front::new(Engine::start(space, DEFAULT_JOB_TIMEOUT), Limits::default());
+    let front = Front::new(
+        Engine::start(space, DEFAULT_JOB_TIMEOUT),
+        Limits::default(),
+        Default::default(),
+    );
     let actor = Actor {
         user: "bench".into(),
         grant: Role::Read.into(),

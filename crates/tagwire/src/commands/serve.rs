@@ -2,15 +2,17 @@
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use anyhow::{Result, anyhow};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tagwire_fronts::dcom::{DA_CLSID, DA_PROG_ID};
+use tokio::sync::mpsc;
 use tokio::task::spawn_blocking;
 use tracing::{debug, error, info, warn};
 
 use crate::config::{Config, DCOM_PORT};
-use crate::server::Server;
+use crate::server::{Files, LoadRequest, Server};
 use crate::signals::{Request, Signals};
 use crate::state::StateFolder;
 use crate::{saving, text_file};
@@ -36,13 +38,12 @@ pub fn run(Arguments { config, state_dir }: Arguments) -> Result<()> {
 }
 
 async fn serve(path: Option<PathBuf>, state: Result<StateFolder>) -> Result<()> {
-    let (mut signals, mut server) = (Signals::catch()?, Server::new());
-    let file = path.map(|path| ConfigFile {
-        copy: state.as_ref().ok().map(|state| state.copy_of(&path)),
-        path,
-    });
+    let (loads, mut load_requests) = mpsc::channel::<LoadRequest>(1);
+    let files = path.map(|path| Arc::new(Files::new(path, loads)));
+    let (mut signals, mut server) = (Signals::catch()?, Server::new(files.clone()));
+    let file = files.map(|files| ConfigFile { files, state: state.as_ref().ok().cloned() });
     let urls = match &file {
-        Some(file) => file.apply(&mut server).await?,
+        Some(file) => file.apply(&mut server, file.files.path()).await?,
         None => demonstrate(&mut server, &state?).await?,
     };
     // Nobody may be reading, and that is no reason to stop.
@@ -51,13 +52,20 @@ async fn serve(path: Option<PathBuf>, state: Result<StateFolder>) -> Result<()> 
         let request = tokio::select! {
             request = signals.next() => request,
             failure = server.failure() => break Err(failure),
+            Some((path, done)) = load_requests.recv() => {
+                if let Some(file) = &file {
+                    drop(done.send(file.apply(&mut server, path).await.map(drop)));
+                }
+                continue;
+            }
         };
         match (request, &file) {
             (Request::Stop, _) => break Ok(()),
             (Request::Reload, None) => {
                 warn!("SIGHUP changes nothing: there is no --config to read again")
             }
-            (Request::Reload, Some(file)) => match file.apply(&mut server).await {
+            (Request::Reload, Some(file)) => match file.apply(&mut server, file.files.path()).await
+            {
                 Ok(urls) => {
                     info!(listening = urls.join(" "), "SIGHUP: the configuration is reloaded")
                 }
@@ -73,19 +81,19 @@ async fn serve(path: Option<PathBuf>, state: Result<StateFolder>) -> Result<()> 
 }
 
 struct ConfigFile {
-    path: PathBuf,
-    /// Of the last text that ran.
-    copy: Option<PathBuf>,
+    files: Arc<Files>,
+    state: Option<StateFolder>,
 }
 
 impl ConfigFile {
-    async fn apply(&self, server: &mut Server) -> Result<Vec<String>> {
-        let path = self.path.clone();
+    async fn apply(&self, server: &mut Server, file: PathBuf) -> Result<Vec<String>> {
+        // Of the last text that ran.
+        let (path, copy) = (file.clone(), self.state.as_ref().map(|state| state.copy_of(&file)));
         let load = move || {
             text_file::read(&path).and_then(|text| Ok((Config::parse(&path, &text)?, text)))
         };
         let (config, text) = spawn_blocking(load).await?.map_err(|error| {
-            match self.copy.as_ref().filter(|copy| copy.exists()) {
+            match copy.as_ref().filter(|copy| copy.exists()) {
                 Some(copy) => {
                     anyhow!("{error:#} (the last one that ran is kept as {})", copy.display())
                 }
@@ -94,7 +102,8 @@ impl ConfigFile {
         })?;
         config.warn_of_gaps();
         let urls = server.apply(config).await?;
-        if let Some(copy) = self.copy.clone() {
+        self.files.note_running(file, text.clone());
+        if let Some(copy) = copy {
             let save = move || {
                 saving::save(&copy, text.as_bytes()).unwrap_or_else(|error| warn!("cannot keep a copy of the configuration as {}: {error}; give another --state-dir", copy.display()))
             };

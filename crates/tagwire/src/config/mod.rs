@@ -9,6 +9,7 @@ mod hart;
 mod modbus;
 mod net;
 mod opcda;
+mod public_groups;
 pub mod reader;
 mod sources;
 mod tags;
@@ -21,6 +22,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use tagwire_engine::{AddressSpace, DEFAULT_JOB_TIMEOUT, User};
+use tagwire_fronts::da::PublicGroup;
 
 pub use self::adapter::{Adapter, READ_PORT, WRITE_PORT};
 pub use self::dcom::{DCOM_PORT, Dcom};
@@ -34,6 +36,7 @@ pub struct Config {
     pub users: Vec<User>,
     pub dcom: Option<Dcom>,
     pub adapter: Option<Adapter>,
+    pub public_groups: Vec<PublicGroup>,
     pub space: AddressSpace,
     pub job_timeout: Duration,
 }
@@ -51,7 +54,15 @@ impl Config {
     }
 
     fn read(top: Table<'_>, folder: &Path) -> Checked<Self> {
-        let top = top.with_keys(&["version", "user", "dcom", "adapter", "engine", "source"])?;
+        let top = top.with_keys(&[
+            "version",
+            "user",
+            "dcom",
+            "adapter",
+            "engine",
+            "source",
+            "public_group",
+        ])?;
         let mut job_timeout = DEFAULT_JOB_TIMEOUT;
         if let Some(engine) = top.get("engine") {
             let engine = engine.table()?.with_keys(&["job_timeout_ms"])?;
@@ -62,6 +73,7 @@ impl Config {
             users: users::read(top.tables("user")?, folder)?,
             dcom: top.optional("dcom", |field| dcom::read(field.table()?, folder))?,
             adapter: top.optional("adapter", |field| adapter::read(field.table()?, &space))?,
+            public_groups: public_groups::read(top.tables("public_group")?, &space)?,
             space,
             job_timeout,
         })

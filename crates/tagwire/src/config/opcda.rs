@@ -105,10 +105,7 @@ fn group_options(table: Table<'_>) -> Checked<GroupOptions> {
     table.set("rate_ms", &mut options.rate, |field| field.milliseconds(0))?;
     table.set("active", &mut options.active, Field::flag)?;
     table.set("subscribed", &mut options.poll, |field| Ok(!field.flag()?))?;
-    table.set("deadband", &mut options.deadband, |field| match field.number()? {
-        percent @ 0.0..=100.0 => Ok(percent as f32),
-        _ => Err(field.problem("must be from 0 to 100")),
-    })?;
+    table.set("deadband", &mut options.deadband, Field::percent)?;
     table.set("time_bias", &mut options.time_bias, |field| match field.integer()? {
         minutes @ -1440..=1440 => Ok(minutes as i32),
         _ => Err(field.problem("must be from -1440 to 1440 minutes")),

@@ -216,6 +216,11 @@ impl<'a> Field<'a> {
         }
     }
 
+    pub fn percent(self) -> Checked<f32> {
+        let percent = Some(self.number()? as f32).filter(|percent| (0.0..=100.0).contains(percent));
+        percent.ok_or_else(|| self.problem("must be from 0 to 100"))
+    }
+
     pub fn count(self, range: RangeInclusive<usize>) -> Checked<usize> {
         let count = usize::try_from(self.integer()?).ok().filter(|count| range.contains(count));
         count.ok_or_else(|| {

@@ -5,7 +5,7 @@ use std::pin::Pin;
 use std::sync::Arc;
 
 use tagwire_engine::{Engine, Users};
-use tagwire_fronts::{adapter, dcom};
+use tagwire_fronts::{adapter, da, dcom};
 use tokio::net::TcpListener;
 use tokio::sync::oneshot;
 
@@ -46,13 +46,19 @@ impl Front {
         mut listeners: Vec<TcpListener>,
         engine: Arc<Engine>,
         users: &Users,
+        context: &da::Context,
         stop: oneshot::Receiver<()>,
     ) -> Serving {
         let (first, stop) = (listeners.remove(0), async { drop(stop.await) });
         match self {
-            Self::Dcom(table) => {
-                Box::pin(dcom::serve(first, engine, users.clone(), table.settings, stop))
-            }
+            Self::Dcom(table) => Box::pin(dcom::serve(
+                first,
+                engine,
+                users.clone(),
+                table.settings,
+                context.clone(),
+                stop,
+            )),
             Self::Adapter(table) => {
                 Box::pin(adapter::serve(first, listeners.pop(), engine, table.settings, stop))
             }

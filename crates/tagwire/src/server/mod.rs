@@ -1,5 +1,6 @@
 //! A configuration at work, and the change from one to the next.
 
+mod files;
 mod fronts;
 mod sockets;
 
@@ -8,9 +9,11 @@ use std::time::Duration;
 
 use anyhow::Result;
 use tagwire_engine::{AddressSpace, DEFAULT_JOB_TIMEOUT, Engine, Users};
+use tagwire_fronts::da;
 use tokio::sync::oneshot;
 use tokio::task::{JoinSet, spawn_blocking};
 
+pub use self::files::{Files, LoadRequest};
 use self::fronts::Front;
 use self::sockets::Sockets;
 use crate::config::Config;
@@ -28,6 +31,7 @@ struct Running {
 pub struct Server {
     engine: Arc<Engine>,
     users: Users,
+    context: da::Context,
     sockets: Sockets,
     running: Vec<Running>,
     tasks: JoinSet<()>,
@@ -35,10 +39,11 @@ pub struct Server {
 
 impl Server {
     /// With no sources, users or fronts.
-    pub fn new() -> Self {
+    pub fn new(files: Option<Arc<Files>>) -> Self {
         Self {
             engine: Engine::start(AddressSpace::default(), DEFAULT_JOB_TIMEOUT),
             users: Users::default(),
+            context: da::Context { files: files.map(|files| files as _), ..da::Context::default() },
             sockets: Sockets::default(),
             running: Vec::new(),
             tasks: JoinSet::new(),
@@ -48,7 +53,7 @@ impl Server {
     /// Runs this configuration in place of the last, or after an error changes nothing. A front whose table is
     /// the same keeps its clients. Gives the URLs that it listens on.
     pub async fn apply(&mut self, config: Config) -> Result<Vec<String>> {
-        let Config { users, dcom, adapter, space, job_timeout } = config;
+        let Config { users, dcom, adapter, public_groups, space, job_timeout } = config;
         let fronts: Vec<Front> =
             [dcom.map(|table| Front::Dcom(table.into())), adapter.map(Front::Adapter)]
                 .into_iter()
@@ -73,11 +78,18 @@ impl Server {
         self.users.replace(users);
         let engine = self.engine.clone();
         spawn_blocking(move || engine.reconfigure(space, job_timeout)).await?;
+        self.context.public.configure(public_groups);
         let (mut started, mut servings) = (Vec::new(), Vec::new());
         for (front, listeners) in new {
             let ((_stop, stopped), (ending, ended)) = (oneshot::channel(), oneshot::channel());
             servings.push((
-                front.clone().serve(listeners, self.engine.clone(), &self.users, stopped),
+                front.clone().serve(
+                    listeners,
+                    self.engine.clone(),
+                    &self.users,
+                    &self.context,
+                    stopped,
+                ),
                 ending,
             ));
             started.push(Running { front, _stop, ended });

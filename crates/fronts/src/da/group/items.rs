@@ -20,11 +20,12 @@ const NAMED_IN_LOG: usize = 10;
 
 impl Group {
     /// Adds members as far as the client's limit allows. Entries that are errors pass through.
-    pub(super) fn add(
+    pub fn add(
         &self,
         mut members: Vec<Result<Member, Hresult>>,
     ) -> Result<Vec<Result<Handle, Hresult>>, Hresult> {
         let mut state = self.lock()?;
+        state.private()?;
         let booked = self.client.book_items(members.iter().flatten().count());
         for member in members.iter_mut().filter(|member| member.is_ok()).skip(booked) {
             *member = Err(Hresult::E_OUTOFMEMORY);
@@ -104,6 +105,7 @@ impl IOPCItemMgt for GroupObject {
         items: Vec<ItemDefinition>,
     ) -> Outcome<(Option<Vec<ItemResult>>, Codes)> {
         check_count(&items)?;
+        self.group.lock()?.private()?;
         let members = self.members(&items).await;
         self.log_refusals(&items, &members);
         drop(items);
@@ -131,7 +133,7 @@ impl IOPCItemMgt for GroupObject {
 
     async fn remove_items(&self, handles: Vec<u32>) -> Outcome<Codes> {
         check_count(&handles)?;
-        let codes = self.group.lock()?.subscription.remove(&handles);
+        let codes = self.group.lock()?.private()?.subscription.remove(&handles);
         self.client().release_items(codes.iter().filter(|code| !code.failed()).count());
         codes_reply(codes)
     }

@@ -1,13 +1,14 @@
-//! A group's side of its connection to a sink: the transactions that still owe a callback.
+//! A group's side of its connection to its sinks: the transactions that still owe a callback.
 
 use std::collections::HashMap;
+use std::time::Duration;
 
-use tagwire_dcom::com::standard::ConnectData;
 use tagwire_engine::WriteTicket;
 use tagwire_model::{Hresult, Quality, Sample, Timestamp, Value};
 use tokio::sync::{mpsc, watch};
 use tokio::task::AbortHandle;
 
+use super::sinks::{Sinks, StreamSink};
 use crate::connection::Numbers;
 
 const MAX_PENDING: usize = 10_000;
@@ -37,6 +38,15 @@ impl Values {
         }
     }
 
+    pub fn of(client_handles: Vec<u32>, samples: Vec<Sample>) -> Self {
+        let mut values = Self::with_capacity(samples.len());
+        client_handles
+            .into_iter()
+            .zip(samples)
+            .for_each(|(item, sample)| values.push(item, sample));
+        values
+    }
+
     #[inline]
     pub fn push(&mut self, client_handle: u32, sample: Sample) {
         self.items.push(client_handle);
@@ -60,24 +70,41 @@ pub(super) enum Completion {
     Cancelled,
 }
 
+/// What a callback answers. The default is for those that nobody asked for.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Transaction {
+    pub id: u32,
+    /// In DA 1.0, the sink that it goes to; the id is then the cancel id. Else 0.
+    pub cookie: u32,
+}
+
+/// Which callbacks go out unasked.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Pace {
+    pub enabled: bool,
+    pub keep_alive: Option<Duration>,
+}
+
 struct Pending {
-    transaction: u32,
+    transaction: Transaction,
     entries: usize,
     task: AbortHandle,
     ticket: Option<WriteTicket>,
     cancelled: bool,
 }
 
-/// The pump's end of a link. `enabled` closes when the link is dropped.
+/// The pump's end of a link. `pace` closes when the link is dropped.
 pub(super) struct Inbox {
-    pub cookie: u32,
+    pub link: u32,
     pub completions: mpsc::UnboundedReceiver<(u32, Completion)>,
-    pub enabled: watch::Receiver<bool>,
+    pub pace: watch::Receiver<Pace>,
 }
 
 pub(super) struct Link {
-    pub connection: ConnectData,
-    pub enabled: watch::Sender<bool>,
+    /// Tells it from the group's earlier links.
+    pub number: u32,
+    pub sinks: Sinks,
+    pace: watch::Sender<Pace>,
     /// By cancel id.
     pending: HashMap<u32, Pending>,
     pending_entries: usize,
@@ -87,23 +114,40 @@ pub(super) struct Link {
 }
 
 impl Link {
-    pub fn new(connection: ConnectData) -> (Self, Inbox) {
+    pub fn new(number: u32, sinks: Sinks) -> (Self, Inbox) {
         let (completions, receiver) = mpsc::unbounded_channel();
-        let enabled = watch::Sender::new(true);
-        let inbox = Inbox {
-            cookie: connection.cookie,
-            completions: receiver,
-            enabled: enabled.subscribe(),
-        };
+        let pace = watch::Sender::new(Pace { enabled: sinks.take_changes(), keep_alive: None });
+        let inbox = Inbox { link: number, completions: receiver, pace: pace.subscribe() };
         let link = Self {
-            connection,
-            enabled,
+            number,
+            sinks,
+            pace,
             pending: HashMap::new(),
             pending_entries: 0,
             cancel_ids: Numbers::default(),
             completions,
         };
         (link, inbox)
+    }
+
+    pub fn is_enabled(&self) -> bool {
+        self.pace.borrow().enabled
+    }
+
+    pub fn set_enabled(&self, enabled: bool) {
+        self.pace.send_modify(|pace| pace.enabled = enabled);
+    }
+
+    /// DA 1.0 has no keep-alive.
+    pub fn set_keep_alive(&self, ms: Option<u32>) {
+        let period = self.sinks.connection().and(ms).map(|ms| Duration::from_millis(ms.into()));
+        self.pace
+            .send_if_modified(|pace| std::mem::replace(&mut pace.keep_alive, period) != period);
+    }
+
+    pub fn set_streams(&mut self, streams: Vec<StreamSink>) {
+        self.sinks = Sinks::Streams(streams);
+        self.set_enabled(self.sinks.take_changes());
     }
 
     /// The link, if it can take another transaction of this size.
@@ -118,7 +162,7 @@ impl Link {
     /// Runs a transaction and gives its cancel id. One with no entries has no callback, and the id 0.
     pub fn start(
         &mut self,
-        transaction: u32,
+        mut transaction: Transaction,
         entries: usize,
         ticket: Option<WriteTicket>,
         work: impl Future<Output = Completion> + Send + 'static,
@@ -127,6 +171,9 @@ impl Link {
             return 0;
         }
         let (cancel_id, completions) = (self.cancel_ids.next(), self.completions.clone());
+        if transaction.cookie != 0 {
+            transaction.id = cancel_id;
+        }
         let task = tokio::spawn(async move { drop(completions.send((cancel_id, work.await))) })
             .abort_handle();
         self.pending
@@ -147,7 +194,11 @@ impl Link {
     }
 
     /// The transaction and the callback that it gets; `None` if it has had one.
-    pub fn finish(&mut self, cancel_id: u32, completion: Completion) -> Option<(u32, Completion)> {
+    pub fn finish(
+        &mut self,
+        cancel_id: u32,
+        completion: Completion,
+    ) -> Option<(Transaction, Completion)> {
         let pending = self.pending.remove(&cancel_id)?;
         self.pending_entries -= pending.entries;
         Some((

@@ -5,7 +5,11 @@ mod items;
 mod link;
 mod pump;
 mod settings;
+mod sharing;
+mod sinks;
+mod streams;
 mod sync_io;
+mod tuning;
 
 use std::sync::{Arc, Weak};
 
@@ -16,11 +20,16 @@ use tagwire_dcom::com::standard::{ConnectData, IConnectionPointContainer};
 use tagwire_dcom::{Guid, Outcome, object};
 use tagwire_engine::{Actor, Engine, Rate, Subscription};
 use tagwire_model::Hresult;
-use tagwire_opc::da::{IOPCAsyncIO2, IOPCDataCallback, IOPCGroupStateMgt, IOPCItemMgt, IOPCSyncIO};
+use tagwire_opc::da::{
+    IDataObject, IOPCAsyncIO, IOPCAsyncIO2, IOPCAsyncIO3, IOPCDataCallback, IOPCGroupStateMgt,
+    IOPCGroupStateMgt2, IOPCItemDeadbandMgt, IOPCItemMgt, IOPCItemSamplingMgt,
+    IOPCPublicGroupStateMgt, IOPCSyncIO, IOPCSyncIO2,
+};
 
 use self::link::Link;
 use self::pump::Pump;
 pub(super) use self::settings::{Settings, checked_deadband, host_time_bias, revise};
+use self::sinks::Sinks;
 use super::session::{Client, Session};
 use crate::connection::{Container, Point};
 
@@ -28,6 +37,22 @@ struct State {
     settings: Settings,
     subscription: Subscription,
     link: Option<Link>,
+    /// Its name, if it is a copy of a public group.
+    public: Option<Arc<str>>,
+}
+
+impl State {
+    /// For what a public group does not allow.
+    fn private(&mut self) -> Result<&mut Self, Hresult> {
+        if self.public.is_some() { Err(Hresult::OPC_E_PUBLIC) } else { Ok(self) }
+    }
+
+    /// Tells the pump of a change to the keep-alive period or to the active flag.
+    fn pace_keep_alives(&self) {
+        let period =
+            Some(self.settings.keep_alive).filter(|ms| *ms > 0 && self.subscription.is_active());
+        self.link.iter().for_each(|link| link.set_keep_alive(period));
+    }
 }
 
 pub(super) struct Group {
@@ -46,7 +71,7 @@ impl Group {
     ) -> Self {
         let mut subscription = Subscription::new(&client.front.engine, rate, active);
         subscription.set_deadband(deadband);
-        let state = State { settings, subscription, link: None };
+        let state = State { settings, subscription, link: None, public: None };
         Self { client: client.clone(), state: Mutex::new(Some(state)) }
     }
 
@@ -54,6 +79,15 @@ impl Group {
         // A call that was under way may have kept the group of a user who has been removed.
         self.client.actor.grant.role().ok_or(Hresult::E_ACCESSDENIED)?;
         MutexGuard::try_map(self.state.lock(), Option::as_mut).or(Err(Hresult::E_FAIL))
+    }
+
+    /// Starts calling back.
+    fn link(self: &Arc<Self>, state: &mut State, sinks: Sinks) {
+        let (link, inbox) = Link::new(self.client.front.cookies.next(), sinks);
+        state.subscription.resend_all();
+        tokio::spawn(Pump::new(self, inbox, state.subscription.ticker()).run());
+        state.link = Some(link);
+        state.pace_keep_alives();
     }
 
     /// Takes its items off the shelf and lets go of its sink.
@@ -76,11 +110,19 @@ pub(super) struct GroupObject {
     handle: u32,
 }
 
-object!(GroupObject: IOPCGroupStateMgt, IOPCItemMgt, IOPCSyncIO, IOPCAsyncIO2, IConnectionPointContainer);
+object!(
+    GroupObject: IOPCGroupStateMgt, IOPCItemMgt, IOPCSyncIO, IOPCAsyncIO2, IConnectionPointContainer,
+    IOPCGroupStateMgt2, IOPCSyncIO2, IOPCAsyncIO3, IOPCItemDeadbandMgt, IOPCItemSamplingMgt,
+    IOPCAsyncIO, IDataObject, IOPCPublicGroupStateMgt,
+);
 
 impl GroupObject {
     pub fn new(session: Arc<Session>, group: Arc<Group>, handle: u32) -> Arc<Self> {
         Arc::new_cyclic(|this| Self { this: this.clone(), session, group, handle })
+    }
+
+    pub fn is_removed(&self) -> bool {
+        self.group.state.lock().is_none()
     }
 
     fn client(&self) -> &Arc<Client> {
@@ -100,7 +142,7 @@ impl Container for GroupObject {
     }
 
     fn connection(&self) -> Result<Option<ConnectData>, Hresult> {
-        Ok(self.group.lock()?.link.as_ref().map(|link| link.connection.clone()))
+        Ok(self.group.lock()?.link.as_ref().and_then(|link| link.sinks.connection().cloned()))
     }
 
     fn connect(&self, connection: ConnectData, sink: Arc<Self::Sink>) -> Result<(), Hresult> {
@@ -108,15 +150,15 @@ impl Container for GroupObject {
         if state.link.is_some() {
             return Err(Hresult::CONNECT_E_ADVISELIMIT);
         }
-        let (link, inbox) = Link::new(connection);
-        state.subscription.resend_all();
-        tokio::spawn(Pump::new(&self.group, sink, inbox, state.subscription.ticker()).run());
-        state.link = Some(link);
+        self.group.link(&mut state, Sinks::Callback(connection, sink));
         Ok(())
     }
 
     fn disconnect(&self, cookie: u32) -> Result<bool, Hresult> {
-        Ok(self.group.lock()?.link.take_if(|link| link.connection.cookie == cookie).is_some())
+        let is_it = |link: &mut Link| {
+            link.sinks.connection().is_some_and(|connection| connection.cookie == cookie)
+        };
+        Ok(self.group.lock()?.link.take_if(is_it).is_some())
     }
 }
 

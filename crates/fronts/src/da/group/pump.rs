@@ -1,17 +1,16 @@
-//! The task that calls one sink, one callback at a time. A slow sink therefore gets the latest
+//! The task that calls a group's sinks, one callback at a time. A slow sink therefore gets the latest
 //! values when it is ready, and delays nobody else.
 
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
-use tagwire_dcom::{Error, Fate, Outcome};
+use tagwire_dcom::{Error, Fate};
 use tagwire_engine::{Actor, Ticker};
-use tagwire_model::Hresult;
-use tagwire_opc::da::IOPCDataCallback;
-use tokio::time::{Instant, sleep, sleep_until};
+use tokio::time::{Instant, sleep, sleep_until, timeout_at};
 use tracing::{debug, info, warn};
 
-use super::link::{Completion, Inbox, Values};
+use super::link::{Completion, Inbox, Pace, Transaction, Values};
+use super::sinks::{Callback, Delivery};
 use super::{Group, State};
 use crate::da::session::Client;
 
@@ -22,44 +21,38 @@ const MAX_ATTEMPTS: u32 = 20;
 /// How long a callback that is under way may still take once its sink is disconnected.
 const LAST_CALL_LIMIT: Duration = Duration::from_secs(10);
 
-enum Callback {
-    DataChange(Values),
-    ReadComplete(Values),
-    WriteComplete { items: Vec<u32>, codes: Vec<Hresult> },
-    CancelComplete,
-}
-
-struct Delivery {
-    transaction: u32,
-    group: u32,
-    callback: Callback,
+/// What a callback is due for.
+#[derive(Clone)]
+enum Due {
+    Changes,
+    KeepAlive,
+    Completed(Transaction, Completion),
 }
 
 pub(super) struct Pump {
     group: Weak<Group>,
     client: Arc<Client>,
-    sink: Arc<dyn IOPCDataCallback>,
     inbox: Inbox,
     ticker: Ticker,
+    pace: Pace,
+    /// Where the keep-alive's period starts.
+    quiet_since: Instant,
     /// While callbacks fail: the latest pause, and its end.
     retry: Option<(Duration, Instant)>,
     /// A transaction whose callback certainly did not run.
-    owed: Option<(u32, Completion)>,
+    owed: Option<Due>,
     repeats: u32,
     sink_has_failed: bool,
 }
 
 impl Pump {
-    pub fn new(
-        group: &Arc<Group>,
-        sink: Arc<dyn IOPCDataCallback>,
-        inbox: Inbox,
-        ticker: Ticker,
-    ) -> Self {
+    pub fn new(group: &Arc<Group>, inbox: Inbox, ticker: Ticker) -> Self {
+        let pace = *inbox.pace.borrow();
         Self {
             group: Arc::downgrade(group),
             client: group.client.clone(),
-            sink,
+            pace,
+            quiet_since: Instant::now(),
             inbox,
             ticker,
             retry: None,
@@ -71,31 +64,32 @@ impl Pump {
 
     /// Runs until the link is dropped.
     pub async fn run(mut self) -> Option<()> {
-        let mut link = self.inbox.enabled.clone();
+        let mut link = self.inbox.pace.clone();
         loop {
-            let completed = self.next_due().await?;
-            let Some(delivery) = self.with_state(|state| prepare(state, completed.clone()))? else {
+            let due = self.next_due().await?;
+            let Some(delivery) = self.with_state(|state| prepare(state, due.clone()))? else {
                 continue;
             };
-            let has_changes = matches!(delivery.callback, Callback::DataChange(_));
+            let has_changes = matches!(due, Due::Changes | Due::Completed(_, Completion::Refresh));
+            if has_changes || matches!(delivery.callback, Callback::ReadComplete(_)) {
+                self.client.note_update();
+            }
             let abandoned = async {
                 while link.changed().await.is_ok() {}
                 sleep(LAST_CALL_LIMIT).await;
             };
             let result = tokio::select! {
                 biased;
-                result = self.deliver(delivery) => result,
+                result = delivery.make() => result,
                 () = abandoned => return None,
             };
+            self.quiet_since = Instant::now();
             match result {
                 Err(error) if error.fate != Fate::Answered => {
                     // One that may have arrived is not repeated: a transaction has exactly one callback.
-                    self.repeats = if completed.is_some() && error.fate == Fate::NotRun {
-                        (self.repeats + 1) % MAX_ATTEMPTS
-                    } else {
-                        0
-                    };
-                    self.owed = completed.filter(|_| self.repeats > 0);
+                    let is_owed = matches!(due, Due::Completed(..)) && error.fate == Fate::NotRun;
+                    self.repeats = if is_owed { (self.repeats + 1) % MAX_ATTEMPTS } else { 0 };
+                    self.owed = Some(due).filter(|_| self.repeats > 0);
                     self.failed(&error, has_changes);
                 }
                 result => {
@@ -106,87 +100,48 @@ impl Pump {
         }
     }
 
-    /// Waits for a transaction to complete, or for a tick, which has none.
-    async fn next_due(&mut self) -> Option<Option<(u32, Completion)>> {
+    async fn next_due(&mut self) -> Option<Due> {
         loop {
-            let enabled = *self.inbox.enabled.borrow_and_update();
+            let pace = *self.inbox.pace.borrow_and_update();
+            if std::mem::replace(&mut self.pace, pace) != pace {
+                self.quiet_since = Instant::now();
+            }
             let (owing, retry) = (self.owed.is_some(), self.retry);
+            let keep_alive = pace.keep_alive.map(|period| self.quiet_since + period);
             let due = async {
                 if let Some((_, until)) = retry {
                     sleep_until(until).await;
                 }
-                if !owing {
-                    self.ticker.tick().await;
+                match keep_alive {
+                    _ if owing => {}
+                    Some(time) => {
+                        return timeout_at(time, self.ticker.tick())
+                            .await
+                            .map_or(Due::KeepAlive, |()| Due::Changes);
+                    }
+                    None => self.ticker.tick().await,
                 }
+                Due::Changes
             };
             // Not biased: a client that keeps a queue of reads must still hear of changes.
             let (cancel_id, completion) = tokio::select! {
-                open = self.inbox.enabled.changed() => { open.ok()?; continue }
+                open = self.inbox.pace.changed() => { open.ok()?; continue }
                 completed = self.inbox.completions.recv(), if !owing => completed?,
-                () = due, if enabled || owing => return Some(self.owed.take()),
+                due = due, if pace.enabled || owing => return Some(self.owed.take().unwrap_or(due)),
             };
-            if let Some(completed) =
+            if let Some((transaction, completion)) =
                 self.with_state(|state| state.link.as_mut()?.finish(cancel_id, completion))?
             {
-                return Some(Some(completed));
+                return Some(Due::Completed(transaction, completion));
             }
         }
     }
 
-    /// `None` once the group is gone, or has another sink.
+    /// `None` once the group is gone, or has another link.
     fn with_state<T>(&self, work: impl FnOnce(&mut State) -> T) -> Option<T> {
         let group = self.group.upgrade()?;
         let mut state = group.lock().ok()?;
-        (state.link.as_ref()?.connection.cookie == self.inbox.cookie).then(|| work(&mut state))
-    }
-
-    async fn deliver(&self, Delivery { transaction, group, callback }: Delivery) -> Outcome<()> {
-        let summaries = |v: &Values| {
-            self.client.note_update();
-            (
-                Hresult::ok_if(v.qualities.iter().all(|quality| quality.is_good())),
-                Hresult::summary(&v.codes),
-            )
-        };
-        let call = match callback {
-            Callback::DataChange(v) => {
-                let (quality, code) = summaries(&v);
-                self.sink.on_data_change(
-                    transaction,
-                    group,
-                    quality,
-                    code,
-                    v.items,
-                    v.values,
-                    v.qualities,
-                    v.times,
-                    v.codes,
-                )
-            }
-            Callback::ReadComplete(v) => {
-                let (quality, code) = summaries(&v);
-                self.sink.on_read_complete(
-                    transaction,
-                    group,
-                    quality,
-                    code,
-                    v.items,
-                    v.values,
-                    v.qualities,
-                    v.times,
-                    v.codes,
-                )
-            }
-            Callback::WriteComplete { items, codes } => self.sink.on_write_complete(
-                transaction,
-                group,
-                Hresult::summary(&codes),
-                items,
-                codes,
-            ),
-            Callback::CancelComplete => self.sink.on_cancel_complete(transaction, group),
-        };
-        call.await
+        (state.link.as_ref()?.number == self.inbox.link).then(|| work(&mut state))
     }
 
     /// A sink that answers with a failure has still had the data.
@@ -221,28 +176,35 @@ impl Pump {
     }
 }
 
-/// The callback for a transaction or, without one, for what has changed. There may be none.
-fn prepare(state: &mut State, completed: Option<(u32, Completion)>) -> Option<Delivery> {
-    let State { settings, subscription, link } = state;
-    let (transaction, completion) = completed.unzip();
-    let callback = match completion {
-        None if !*link.as_ref()?.enabled.borrow() => return None,
-        None => {
+/// The callback that is due. There may be none after all.
+fn prepare(state: &mut State, due: Due) -> Option<Delivery> {
+    let State { settings, subscription, link, .. } = state;
+    let (link, mut transaction) = (link.as_ref()?, Transaction::default());
+    let callback = match due {
+        Due::Changes | Due::KeepAlive if !link.is_enabled() => return None,
+        Due::KeepAlive => Callback::DataChange(Values::default()),
+        Due::Changes => {
             let mut values = Values::with_capacity(subscription.pending());
             subscription.take_changes(|item, sample| values.push(item, sample));
             Callback::DataChange(Some(values).filter(|values| !values.items.is_empty())?)
         }
-        Some(Completion::Refresh) => {
-            let mut values = Values::with_capacity(subscription.len());
-            subscription.take_all(|item, sample| values.push(item, sample));
-            Callback::DataChange(values)
+        Due::Completed(ended, completion) => {
+            transaction = ended;
+            match completion {
+                Completion::Refresh => {
+                    let mut values = Values::with_capacity(subscription.len());
+                    subscription.take_all(|item, sample| values.push(item, sample));
+                    Callback::DataChange(values)
+                }
+                Completion::Read(values) => Callback::ReadComplete(values),
+                Completion::Write { items, codes } => Callback::WriteComplete { items, codes },
+                Completion::Cancelled => Callback::CancelComplete,
+            }
         }
-        Some(Completion::Read(values)) => Callback::ReadComplete(values),
-        Some(Completion::Write { items, codes }) => Callback::WriteComplete { items, codes },
-        Some(Completion::Cancelled) => Callback::CancelComplete,
     };
     Some(Delivery {
-        transaction: transaction.unwrap_or(0),
+        sinks: link.sinks.clone(),
+        transaction,
         group: settings.client_handle,
         callback,
     })

@@ -7,16 +7,27 @@ use tagwire_dcom::com::Pointer;
 use tagwire_dcom::{Guid, Outcome, ok, reply};
 use tagwire_engine::Rate;
 use tagwire_model::{Hresult, Text};
-use tagwire_opc::da::IOPCGroupStateMgt;
+use tagwire_opc::da::{IOPCGroupStateMgt, IOPCGroupStateMgt2};
 
 use super::{Group, GroupObject};
 
-/// What a group stores for its client, and never acts on.
+/// A keep-alive that is more frequent only makes traffic.
+const SHORTEST_KEEP_ALIVE: u32 = 100;
+
+/// The settings that are not its subscription's.
 #[derive(Clone, Copy)]
 pub struct Settings {
     pub client_handle: u32,
     pub time_bias: i32,
     pub locale: u32,
+    /// In ms; 0 for none.
+    pub keep_alive: u32,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self { client_handle: 0, time_bias: host_time_bias(), locale: 0, keep_alive: 0 }
+    }
 }
 
 /// The rate that a request gets, and the code that says whether they differ.
@@ -44,9 +55,11 @@ fn time_bias(zone: &TimeZone, now: Timestamp) -> i32 {
 #[async_trait]
 impl IOPCGroupStateMgt for GroupObject {
     async fn state(&self) -> Outcome<(u32, bool, Text, i32, f32, u32, u32, u32)> {
-        let name = self.session.name_of(self.handle)?;
+        let public = self.group.lock()?.public.clone();
+        let name =
+            public.map_or_else(|| self.session.name_of(self.handle), |name| Ok(name.into()))?;
         let state = self.group.lock()?;
-        let (Settings { client_handle, time_bias, locale }, items) =
+        let (Settings { client_handle, time_bias, locale, .. }, items) =
             (state.settings, &state.subscription);
         ok((
             items.rate().ms(),
@@ -75,6 +88,7 @@ impl IOPCGroupStateMgt for GroupObject {
             client_handle: client_handle.unwrap_or(state.settings.client_handle),
             time_bias: time_bias.unwrap_or(state.settings.time_bias),
             locale: locale.unwrap_or(state.settings.locale),
+            ..state.settings
         };
         let items = &mut state.subscription;
         let (code, rate) = rate.map_or((Hresult::S_OK, items.rate()), revise);
@@ -87,25 +101,50 @@ impl IOPCGroupStateMgt for GroupObject {
         if let Some(active) = active {
             items.set_active(active);
         }
+        state.pace_keep_alives();
         reply(code, rate.ms())
     }
 
     async fn set_name(&self, name: String) -> Outcome<()> {
+        self.group.lock()?.private()?;
         ok(self.session.rename(self.handle, &name)?)
     }
 
     async fn clone_group(&self, name: String, iid: Guid) -> Outcome<Pointer> {
-        let (copy, members) = {
+        let (copy, members, tunings) = {
             let state = self.group.lock()?;
             let items = &state.subscription;
             let members: Vec<_> = items.members().map(|(_, member)| Ok(member.clone())).collect();
+            let tunings: Vec<_> =
+                items.members().filter_map(|(handle, _)| items.tuning(handle).ok()).collect();
             (
                 Group::new(self.client(), state.settings, items.rate(), items.deadband(), false),
                 members,
+                tunings,
             )
         };
-        copy.add(members)?.into_iter().try_for_each(|added| added.map(drop))?;
+        let handles = copy.add(members)?.into_iter().collect::<Result<Vec<_>, _>>()?;
+        copy.lock()?.subscription.tune(&handles, |n, _, tuning| {
+            *tuning = tunings[n];
+            Hresult::S_OK
+        });
         ok(self.session.add(&name, copy, iid)?.1)
+    }
+}
+
+#[async_trait]
+impl IOPCGroupStateMgt2 for GroupObject {
+    async fn set_keep_alive(&self, asked: u32) -> Outcome<u32> {
+        let period =
+            if asked == 0 { 0 } else { Rate::at_least(asked.max(SHORTEST_KEEP_ALIVE)).ms() };
+        let mut state = self.group.lock()?;
+        state.settings.keep_alive = period;
+        state.pace_keep_alives();
+        reply(if period == asked { Hresult::S_OK } else { Hresult::OPC_S_UNSUPPORTEDRATE }, period)
+    }
+
+    async fn keep_alive(&self) -> Outcome<u32> {
+        ok(self.group.lock()?.settings.keep_alive)
     }
 }
 
