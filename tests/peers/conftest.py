@@ -116,10 +116,11 @@ def launch(tmp_path, new_machine):
 
 @pytest.fixture
 def serve(launch):
-    """Starts the test's server with the given sources, `[adapter]` table and `[dcom]` keys."""
+    """Starts the test's server with the given sources, further tables and `[dcom]` keys."""
 
-    def start(*sources, adapter=None, **dcom):
-        return launch(configuration(sources or (simulator(), TANK), dcom, adapter=adapter))
+    def start(*sources, adapter=None, tables=None, **dcom):
+        sources = sources or (simulator(), TANK)
+        return launch(configuration(sources, dcom, adapter=adapter, **tables or {}))
 
     return start
 

@@ -175,9 +175,10 @@ def classes(servers, implemented, required=()):
 @BOTH_LISTS
 def test_m6_categories(server, interface):
     servers = activate(clsid=c.OPC_ENUM, interface=interface)
-    assert classes(servers, [c.CATEGORY_DA2]) == [c.TAGWIRE_DA]
-    assert classes(servers, [c.CATEGORY_DA1, c.CATEGORY_DA2, c.CATEGORY_DA3]) == [c.TAGWIRE_DA]
-    assert classes(servers, [c.CATEGORY_DA1, c.CATEGORY_DA3]) == []
+    versions = [c.CATEGORY_DA1, c.CATEGORY_DA2, c.CATEGORY_DA3]
+    for categories in (versions, *([version] for version in versions)):
+        assert classes(servers, categories) == [c.TAGWIRE_DA]
+    assert classes(servers, [c.NO_SUCH_ID]) == []
     assert c.TAGWIRE_DA in classes(servers, [])
 
 

@@ -13,6 +13,7 @@ from harness.checks import eventually
 from harness.da import UNIX_EPOCH, Group, definition, drain, listing
 from harness.objects import activate, ok
 from harness.opc import IOPCBrowseServerAddressSpace, IOPCItemProperties
+from harness.opc_da3 import IOPCBrowse
 from harness.pdu import odd_pieces
 from harness.process import memory, numbered, simulator
 from harness.rpc import OPERATOR
@@ -83,6 +84,18 @@ def test_25000_leaves_in_one_branch(serve):
     assert len(leaves) == len(set(leaves)) == 25_000
     flat = drain(ok(browser.BrowseOPCItemIDs(c.FLAT, "")).object, batch=1024)
     assert sorted(flat) == sorted(f"Bulk.{n}" for n in range(25_000))
+
+
+def test_25000_leaves_through_continuation_points(serve):
+    serve(simulator(bulk=25_000))
+    browser = activate()[IOPCBrowse]
+    for most in (1024, 0):
+        found, token = bulk.browse(browser, "Bulk", "", most)
+        while token:
+            page, token = bulk.browse(browser, "Bulk", token, most)
+            assert 0 < len(page) <= (most or 25_000)
+            found += page
+        assert sorted(found) == sorted(f"Bulk.{n}" for n in range(25_000))
 
 
 def test_usual_locales_are_accepted(opc):

@@ -6,34 +6,10 @@ from harness import codes as c
 from harness import variant as v
 from harness.checks import eventually
 from harness.com import IEnumString
-from harness.da import Group, definition, drain, is_recent
+from harness.da import SAMPLES, Group, attributes, definition, is_recent
 from harness.objects import activate, ok
 from harness.opc import IEnumOPCItemAttributes
 from harness.variant import Variant
-
-SAMPLES = {
-    "Int1": (v.I1, -128, 127),
-    "Int2": (v.I2, -32768, 32767),
-    "Int4": (v.I4, -(2**31), 2**31 - 1),
-    "Int8": (v.I8, -(2**63), 2**63 - 1),
-    "UInt1": (v.UI1, 255, 0),
-    "UInt2": (v.UI2, 65535, 0),
-    "UInt4": (v.UI4, 2**32 - 1, 0),
-    "UInt8": (v.UI8, 2**64 - 1, 0),
-    "Real4": (v.R4, -1234.5625, 2.0**100),
-    "Real8": (v.R8, 3.141592653589793, -1e300),
-    "Boolean": (v.BOOL, v.TRUE, 0),
-    "Money": (v.CY, -123456789012, 1),
-    "String": (v.BSTR, "Größe \U0001f600", ""),
-    "Time": (v.DATE, 45292.75, -1.25),
-    "ArrayOfReal8": (v.ARRAY | v.R8, [0.1, -2.5, 1e300], []),
-    "ArrayOfString": (v.ARRAY | v.BSTR, ["Aus", "", "温度"], ["x"]),
-}
-
-
-def attributes(group):
-    enumerator = ok(group.items.CreateEnumerator(IEnumOPCItemAttributes.iid)).object
-    return {item.handle: item for item in drain(enumerator)}
 
 
 @pytest.mark.parametrize("method", ["AddItems", "ValidateItems"])

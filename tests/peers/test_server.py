@@ -10,8 +10,6 @@ from harness.objects import activate, ok
 from harness.opc import IEnumOPCItemAttributes, IOPCCommon, IOPCGroupStateMgt, IOPCItemMgt
 from harness.variant import BSTR
 
-PRIVATE_CONNECTIONS, PUBLIC_CONNECTIONS, ALL_CONNECTIONS, PRIVATE, PUBLIC, ALL = range(1, 7)
-
 
 def test_m2_locales(opc):
     common = opc[IOPCCommon]
@@ -182,13 +180,13 @@ def test_g10_c7_group_enumerators(opc):
         assert reply.hr == (c.S_OK if items else c.S_FALSE)
         return items
 
-    assert listed(ALL, IEnumString) == listed(ALL, IEnumUnknown) == []
+    assert listed(c.ALL, IEnumString) == listed(c.ALL, IEnumUnknown) == []
     oids = {Group(opc, name).items.ref.oid for name in "AB"}
     Group(activate(), "C")
-    for scope in (PRIVATE_CONNECTIONS, ALL_CONNECTIONS, PRIVATE, ALL):
+    for scope in (c.PRIVATE_CONNECTIONS, c.ALL_CONNECTIONS, c.PRIVATE, c.ALL):
         assert sorted(listed(scope, IEnumString)) == ["A", "B"]
         assert {ref.oid for ref in listed(scope, IEnumUnknown)} == oids
-    assert listed(PUBLIC, IEnumString) == listed(PUBLIC_CONNECTIONS, IEnumUnknown) == []
+    assert listed(c.PUBLIC, IEnumString) == listed(c.PUBLIC_CONNECTIONS, IEnumUnknown) == []
     for scope in (0, 7):
         assert opc.CreateGroupEnumerator(scope, IEnumString.iid).hr == c.E_INVALIDARG
-    assert opc.CreateGroupEnumerator(ALL, IDispatch.iid).hr == c.E_NOINTERFACE
+    assert opc.CreateGroupEnumerator(c.ALL, IDispatch.iid).hr == c.E_NOINTERFACE

@@ -8,14 +8,9 @@ from harness import codes as c
 from harness import variant as v
 from harness.checks import assert_quiet
 from harness.com import IConnectionPointContainer
-from harness.da import Group, changes, connection_point, is_recent
+from harness.da import Group, changes, connection_point, is_recent, real
 from harness.objects import activate, ok
 from harness.opc import IOPCDataCallback, IOPCShutdown
-from harness.variant import Variant
-
-
-def real(value):
-    return Variant(v.R8, value)
 
 
 def test_c8_connection_points(opc, group, sink, new_sink):

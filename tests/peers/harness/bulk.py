@@ -1,8 +1,8 @@
-"""AddItems and Read packed with `struct`, for counts at which impacket's NDR takes minutes."""
+"""The largest calls packed with `struct`, for counts at which impacket's NDR takes minutes."""
 
 from struct import iter_unpack, pack, unpack_from
 
-from .codes import DEVICE, GOOD
+from .codes import DEVICE, GOOD, ITEMS
 from .variant import R8
 
 
@@ -39,3 +39,29 @@ def read(group, handles):
     assert set(qualities) == {GOOD}
     assert {form[:3] for form in forms} == {(4, R8, R8)}
     return list(clients), [form[3] for form in forms]
+
+
+def unwire_text(data, at):
+    """The string at that offset, and the offset after it."""
+    size, offset, used = unpack_from("<III", data, at)
+    assert (offset, used) == (0, size)
+    text = data[at + 12 : at + 12 + 2 * size]
+    assert text.endswith(b"\0\0")
+    return text[:-2].decode("utf-16le"), at + 12 + len(text) + -len(text) % 4
+
+
+def browse(browser, branch, token, most):
+    """One page without properties: the ids of its elements, and the next token."""
+    method = browser.interface.methods["Browse"]
+    reply = browser.raw(
+        method.opnum, method.request.encode(branch, token, most, ITEMS, "", "", properties=[])
+    )
+    token, at = unwire_text(reply, 4)
+    _, count, _, room = unpack_from("<4I", reply, at)
+    assert count == room
+    at, texts = at + 16 + 32 * count, []
+    for _ in range(2 * count):
+        text, at = unwire_text(reply, at)
+        texts.append(text)
+    assert reply[at:] == bytes(4), "the call failed, or there is more"
+    return texts[1::2], token

@@ -3,10 +3,12 @@
 import time
 from itertools import count
 
-from .codes import DEVICE, ENGLISH, S_FALSE, S_OK, failed
+from . import variant as v
+from .codes import ALL_ELEMENTS, DEVICE, ENGLISH, S_FALSE, S_OK, failed
 from .com import IConnectionPointContainer
 from .objects import ok
 from .opc import (
+    IEnumOPCItemAttributes,
     IOPCAsyncIO2,
     IOPCBrowseServerAddressSpace,
     IOPCDataCallback,
@@ -16,6 +18,25 @@ from .opc import (
 )
 
 UNIX_EPOCH = 0x019DB1DED53E8000
+# The types of the simulator's items, each with two values.
+SAMPLES = {
+    "Int1": (v.I1, -128, 127),
+    "Int2": (v.I2, -32768, 32767),
+    "Int4": (v.I4, -(2**31), 2**31 - 1),
+    "Int8": (v.I8, -(2**63), 2**63 - 1),
+    "UInt1": (v.UI1, 255, 0),
+    "UInt2": (v.UI2, 65535, 0),
+    "UInt4": (v.UI4, 2**32 - 1, 0),
+    "UInt8": (v.UI8, 2**64 - 1, 0),
+    "Real4": (v.R4, -1234.5625, 2.0**100),
+    "Real8": (v.R8, 3.141592653589793, -1e300),
+    "Boolean": (v.BOOL, v.TRUE, 0),
+    "Money": (v.CY, -123456789012, 1),
+    "String": (v.BSTR, "Größe \U0001f600", ""),
+    "Time": (v.DATE, 45292.75, -1.25),
+    "ArrayOfReal8": (v.ARRAY | v.R8, [0.1, -2.5, 1e300], []),
+    "ArrayOfString": (v.ARRAY | v.BSTR, ["Aus", "", "温度"], ["x"]),
+}
 
 
 def is_recent(filetime):
@@ -105,3 +126,24 @@ class Group:
 
 def changes(callback):
     return dict(zip(callback.clients, callback.values, strict=True))
+
+
+def attributes(group):
+    enumerator = ok(group.items.CreateEnumerator(IEnumOPCItemAttributes.iid)).object
+    return {item.handle: item for item in drain(enumerator)}
+
+
+def real(value):
+    return v.Variant(v.R8, value)
+
+
+def vqt(value=(v.EMPTY, None), quality=None, time=None):
+    """What WriteVQT takes for an item. A part that is None is not to be written."""
+    flags = {"has_quality": int(quality is not None), "has_time": int(time is not None)}
+    return {"value": value, "quality": quality or 0, "time": time or 0, **flags}
+
+
+def browse(browser, branch="", **fields):
+    """One call of IOPCBrowse::Browse."""
+    defaults = {"token": "", "what": ALL_ELEMENTS, "pattern": "", "vendor_filter": ""}
+    return browser.Browse(branch, **defaults | {"properties": []} | fields)

@@ -24,11 +24,16 @@ class Interface:
         self.iid = UUID(iid)
         self.orpc = orpc
         self.version = version
+        self.declared = methods
         self.methods = {
             method: Method(method, opnum, *sides)
             for opnum, (method, sides) in enumerate(methods.items(), first)
         }
         INTERFACES[self.iid] = self
+
+    def extended(self, name, iid, methods):
+        """A derived interface. The methods that it inherits must be exercised through it too."""
+        return Interface(name, iid, self.declared | methods)
 
     def __repr__(self):
         return self.name

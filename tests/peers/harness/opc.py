@@ -21,18 +21,18 @@ from .objref import OBJECT
 from .variant import VARIANT
 
 
-def _da(name, low_byte, methods):
+def da_interface(name, low_byte, methods):
     return Interface(name, f"39c13a{low_byte}-011e-11d0-9675-0020afd8adb3", methods)
 
 
-def _list(kind):
+def list_of(kind):
     return pointer(array(kind))
 
 
-_STRING = pointer(TEXT)
-_ERRORS = _list(U32)
-_HANDLES = {"count": count_of("handles"), "handles": array(U32)}
-_BLOB = {"blob_size": count_of("blob"), "blob": _list(U8)}
+STRING = pointer(TEXT)
+ERRORS = list_of(U32)
+HANDLES = {"count": count_of("handles"), "handles": array(U32)}
+_BLOB = {"blob_size": count_of("blob"), "blob": list_of(U8)}
 
 IOPCCommon = Interface(
     "IOPCCommon",
@@ -40,8 +40,8 @@ IOPCCommon = Interface(
     {
         "SetLocaleID": takes(locale=U32),
         "GetLocaleID": gives(locale=U32),
-        "QueryAvailableLocaleIDs": gives(count=count_of("locales"), locales=_list(U32)),
-        "GetErrorString": takes(code=U32).gives(text=_STRING),
+        "QueryAvailableLocaleIDs": gives(count=count_of("locales"), locales=list_of(U32)),
+        "GetErrorString": takes(code=U32).gives(text=STRING),
         "SetClientName": takes(name=TEXT),
     },
 )
@@ -59,7 +59,7 @@ def _server_list(name, iid, **more_details):
             required_count=count_of("required"),
             required=array(GUID),
         ).gives(object=OBJECT),
-        "GetClassDetails": takes(clsid=GUID).gives(prog_id=_STRING, title=_STRING, **more_details),
+        "GetClassDetails": takes(clsid=GUID).gives(prog_id=STRING, title=STRING, **more_details),
         "CLSIDFromProgID": takes(prog_id=TEXT).gives(clsid=GUID),
     }
     return Interface(name, iid, methods)
@@ -67,7 +67,7 @@ def _server_list(name, iid, **more_details):
 
 IOPCServerList = _server_list("IOPCServerList", "13486d50-4821-11d2-a494-3cb306c10000")
 IOPCServerList2 = _server_list(
-    "IOPCServerList2", "9dd0b56c-ad9e-43ee-8305-487f3188bf7a", unversioned=_STRING
+    "IOPCServerList2", "9dd0b56c-ad9e-43ee-8305-487f3188bf7a", unversioned=STRING
 )
 IOPCEnumGUID = enumerator("IOPCEnumGUID", "55c382c8-21c7-4e88-96c1-becfb1e3f483", varying(GUID))
 
@@ -82,9 +82,9 @@ _STATUS = struct(
     minor=U16,
     build=U16,
     reserved=U16,
-    vendor=_STRING,
+    vendor=STRING,
 )
-IOPCServer = _da(
+IOPCServer = da_interface(
     "IOPCServer",
     "4d",
     {
@@ -98,7 +98,7 @@ IOPCServer = _da(
             locale=U32,
             iid=GUID,
         ).gives(handle=U32, rate=U32, object=OBJECT),
-        "GetErrorString": takes(code=U32, locale=U32).gives(text=_STRING),
+        "GetErrorString": takes(code=U32, locale=U32).gives(text=STRING),
         "GetGroupByName": takes(name=TEXT, iid=GUID).gives(object=OBJECT),
         "GetStatus": gives(status=pointer(_STATUS)),
         "RemoveGroup": takes(handle=U32, force=U32),
@@ -106,42 +106,42 @@ IOPCServer = _da(
     },
 )
 
-IOPCBrowseServerAddressSpace = _da(
+IOPCBrowseServerAddressSpace = da_interface(
     "IOPCBrowseServerAddressSpace",
     "4f",
     {
         "QueryOrganization": gives(organization=U16),
         "ChangeBrowsePosition": takes(direction=U16, name=TEXT),
         "BrowseOPCItemIDs": takes(what=U16, pattern=TEXT, vt=U16, rights=U32).gives(object=OBJECT),
-        "GetItemID": takes(name=TEXT).gives(id=_STRING),
+        "GetItemID": takes(name=TEXT).gives(id=STRING),
         "BrowseAccessPaths": takes(id=TEXT).gives(object=OBJECT),
     },
 )
 
 _PROPERTIES = takes(id=TEXT, count=count_of("properties"), properties=array(U32))
-IOPCItemProperties = _da(
+IOPCItemProperties = da_interface(
     "IOPCItemProperties",
     "72",
     {
         "QueryAvailableProperties": takes(id=TEXT).gives(
             count=count_of("properties"),
-            properties=_list(U32),
-            titles=_list(_STRING),
-            types=_list(U16),
+            properties=list_of(U32),
+            titles=list_of(STRING),
+            types=list_of(U16),
         ),
-        "GetItemProperties": _PROPERTIES.gives(values=_list(VARIANT), errors=_ERRORS),
-        "LookupItemIDs": _PROPERTIES.gives(ids=_list(_STRING), errors=_ERRORS),
+        "GetItemProperties": _PROPERTIES.gives(values=list_of(VARIANT), errors=ERRORS),
+        "LookupItemIDs": _PROPERTIES.gives(ids=list_of(STRING), errors=ERRORS),
     },
 )
 
-IOPCGroupStateMgt = _da(
+IOPCGroupStateMgt = da_interface(
     "IOPCGroupStateMgt",
     "50",
     {
         "GetState": gives(
             rate=U32,
             active=U32,
-            name=_STRING,
+            name=STRING,
             bias=I32,
             deadband=F32,
             locale=U32,
@@ -161,25 +161,25 @@ IOPCGroupStateMgt = _da(
     },
 )
 
-_ITEM = {"path": _STRING, "id": _STRING, "active": U32, "client": U32}
+_ITEM = {"path": STRING, "id": STRING, "active": U32, "client": U32}
 _DEFINITIONS = {
     "count": count_of("items"),
     "items": array(struct(**_ITEM, **_BLOB, vt=U16, reserved=U16)),
 }
 _ADDED = {
-    "results": _list(struct(handle=U32, vt=U16, reserved=U16, rights=U32, **_BLOB)),
-    "errors": _ERRORS,
+    "results": list_of(struct(handle=U32, vt=U16, reserved=U16, rights=U32, **_BLOB)),
+    "errors": ERRORS,
 }
-IOPCItemMgt = _da(
+IOPCItemMgt = da_interface(
     "IOPCItemMgt",
     "54",
     {
         "AddItems": takes(**_DEFINITIONS).gives(**_ADDED),
         "ValidateItems": takes(**_DEFINITIONS, update_blobs=U32).gives(**_ADDED),
-        "RemoveItems": takes(**_HANDLES).gives(errors=_ERRORS),
-        "SetActiveState": takes(**_HANDLES, active=U32).gives(errors=_ERRORS),
-        "SetClientHandles": takes(**_HANDLES, clients=array(U32)).gives(errors=_ERRORS),
-        "SetDatatypes": takes(**_HANDLES, types=array(U16)).gives(errors=_ERRORS),
+        "RemoveItems": takes(**HANDLES).gives(errors=ERRORS),
+        "SetActiveState": takes(**HANDLES, active=U32).gives(errors=ERRORS),
+        "SetClientHandles": takes(**HANDLES, clients=array(U32)).gives(errors=ERRORS),
+        "SetDatatypes": takes(**HANDLES, types=array(U16)).gives(errors=ERRORS),
         "CreateEnumerator": takes(iid=GUID).gives(object=OBJECT),
     },
 )
@@ -188,26 +188,26 @@ _ATTRIBUTES = struct(
     **_ITEM, handle=U32, rights=U32, **_BLOB, requested=U16, vt=U16, eu_type=U16, eu=VARIANT
 )
 IEnumOPCItemAttributes = enumerator(
-    "IEnumOPCItemAttributes", "39c13a55-011e-11d0-9675-0020afd8adb3", _list(_ATTRIBUTES)
+    "IEnumOPCItemAttributes", "39c13a55-011e-11d0-9675-0020afd8adb3", list_of(_ATTRIBUTES)
 )
 
 _STATE = struct(client=U32, time=FILETIME, quality=U16, reserved=U16, value=VARIANT)
-IOPCSyncIO = _da(
+IOPCSyncIO = da_interface(
     "IOPCSyncIO",
     "52",
     {
-        "Read": takes(source=U16, **_HANDLES).gives(states=_list(_STATE), errors=_ERRORS),
-        "Write": takes(**_HANDLES, values=array(VARIANT)).gives(errors=_ERRORS),
+        "Read": takes(source=U16, **HANDLES).gives(states=list_of(_STATE), errors=ERRORS),
+        "Write": takes(**HANDLES, values=array(VARIANT)).gives(errors=ERRORS),
     },
 )
 
-_STARTED = {"cancel": U32, "errors": _ERRORS}
-IOPCAsyncIO2 = _da(
+STARTED = {"cancel": U32, "errors": ERRORS}
+IOPCAsyncIO2 = da_interface(
     "IOPCAsyncIO2",
     "71",
     {
-        "Read": takes(**_HANDLES, transaction=U32).gives(**_STARTED),
-        "Write": takes(**_HANDLES, values=array(VARIANT), transaction=U32).gives(**_STARTED),
+        "Read": takes(**HANDLES, transaction=U32).gives(**STARTED),
+        "Write": takes(**HANDLES, values=array(VARIANT), transaction=U32).gives(**STARTED),
         "Refresh2": takes(source=U16, transaction=U32).gives(cancel=U32),
         "Cancel2": takes(cancel=U32),
         "SetEnable": takes(enabled=U32),
@@ -226,7 +226,7 @@ _DATA = takes(
     times=array(FILETIME),
     errors=array(U32),
 )
-IOPCDataCallback = _da(
+IOPCDataCallback = da_interface(
     "IOPCDataCallback",
     "70",
     {

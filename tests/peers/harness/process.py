@@ -59,11 +59,14 @@ def _pairs(table):
 
 
 def configuration(sources, dcom, users=USERS, **others):
-    """`others` are further tables by name. A table that is None is left out."""
+    """`others` are further tables, or lists of them, by name. A table that is None is left out."""
     tables = [("[[user]]", user) for user in users]
     others["dcom"] = None if dcom is None else {"listen": f"{HOST}:135", **dcom}
-    tables += [(f"[{name}]", table) for name, table in others.items() if table is not None]
-    tables += [("[[source]]", source) for source in sources]
+    for name, table in (others | {"source": list(sources)}).items():
+        if isinstance(table, list):
+            tables += [(f"[[{name}]]", one) for one in table]
+        elif table is not None:
+            tables.append((f"[{name}]", table))
     lines = [line for header, table in tables for line in (header, *_pairs(table))]
     return "\n".join(["version = 1", *lines, ""])
 

@@ -19,10 +19,11 @@ from .com import IObjectExporter, IRemUnknown, IRemUnknown2, IUnknown
 from .endpoint import Endpoint
 from .objref import Bindings, ObjRef
 from .opc import IOPCDataCallback, IOPCShutdown
+from .opc_ae import IOPCEventSink
 from .rpc import HOST, OPERATOR, PATIENCE, Fault
 
 SET_ID = 0x5E7
-CALLBACKS = (IOPCDataCallback, IOPCShutdown)
+CALLBACKS = (IOPCDataCallback, IOPCEventSink, IOPCShutdown)
 
 # Options for the kinds of client machine that the server meets. The default is like Windows.
 ACCOUNT_UNKNOWN = {"accounts": {}, "least": NONE}
@@ -74,12 +75,12 @@ class Sink:
             mute,
         )
 
-    def objref(self):
-        ipid = self.ipids[IUnknown.iid]
+    def objref(self, interface=IUnknown):
+        ipid = self.ipids[interface.iid]
         self.refs[ipid] += 5
         port = "" if self.resolver.port == 135 else f"[{self.resolver.port}]"
         resolver = Bindings((self.host + port,), self.services)
-        return ObjRef(IUnknown.iid, 5, self.oxid, self.oid, ipid, resolver)
+        return ObjRef(interface.iid, 5, self.oxid, self.oid, ipid, resolver)
 
     def close(self):
         self.answering.set()
@@ -96,6 +97,10 @@ class Sink:
     def pending(self, name):
         """The calls of that name that `next` has not given out yet."""
         return self.received(name)[self.taken[name] :]
+
+    def skip(self, name="OnDataChange"):
+        """Passes over the calls of that name that have come so far."""
+        self.taken[name] = len(self.received(name))
 
     def next_call(self, name):
         with self.changed:
@@ -141,8 +146,7 @@ class Sink:
                 outputs = self._count(call.method.name, call.args)
             self._record(call)
             return outputs
-        (interface,) = (i for i in CALLBACKS if call.method.name in i.methods)
-        assert call.ipid == self.ipids[interface.iid]
+        assert call.ipid == self.ipids[call.interface.iid]
         call.method.exercised |= self.covers
         failing, self.failures = self.failures > 0, max(self.failures - 1, 0)
         self._record(call)

@@ -1,6 +1,6 @@
 """VARIANT, BSTR and one-dimensional SAFEARRAY."""
 
-from struct import pack, unpack
+from struct import calcsize, pack, unpack
 from typing import NamedTuple
 
 from . import ndr
@@ -9,6 +9,9 @@ EMPTY, NULL, I2, I4, R4, R8, CY, DATE, BSTR = range(9)
 BOOL, I1, UI1, UI2, UI4, I8, UI8 = 11, 16, 17, 18, 19, 20, 21
 ARRAY = 0x2000
 TRUE = 0xFFFF
+# The struct code of each type that is a plain number.
+CODES = {I1: "b", I2: "h", I4: "i", I8: "q", UI1: "B", UI2: "H", UI4: "I", UI8: "Q"}
+CODES |= {R4: "f", R8: "d", CY: "q", DATE: "d", BOOL: "H"}
 
 
 class Variant(NamedTuple):
@@ -40,13 +43,16 @@ def _elements(kind):
 
 
 # Element type: the inner union's tag, the feature bits and the size of an element.
-_LAYOUTS = {I4: (I4, 0x80, 4), R8: (I8, 0x80, 8), BSTR: (BSTR, 0x180, 4)}
+_TAGS = {1: I1, 2: I2, 4: I4, 8: I8}
+_LAYOUTS = {vt: (_TAGS[calcsize(code)], 0x80, calcsize(code)) for vt, code in CODES.items()}
+_LAYOUTS[BSTR] = BSTR, 0x180, 4
+_ELEMENTS = {I1: ndr.I8, I2: ndr.I16, I4: ndr.I32, I8: ndr.I64, BSTR: _BSTR}
 _SAFEARRAY = ndr.struct(
     rank=ndr.count_of("bounds", ndr.U16),
     features=ndr.U16,
     element_size=ndr.U32,
     locks=ndr.U32,
-    data=ndr.union({I4: _elements(ndr.I32), I8: _elements(ndr.F64), BSTR: _elements(_BSTR)}),
+    data=ndr.union({tag: _elements(kind) for tag, kind in _ELEMENTS.items()}),
     bounds=ndr.array(ndr.struct(count=ndr.U32, lower=ndr.I32)),
 )
 _ARMS = {
@@ -81,6 +87,13 @@ _BODY = ndr.record(
 )
 
 
+def _recast(items, old, new):
+    """The same bits as another type: an array's numbers travel as integers of their size."""
+    if old == BSTR:
+        return items
+    return list(unpack(f"<{len(items)}{CODES[new]}", pack(f"<{len(items)}{CODES[old]}", *items)))
+
+
 def _fill(body, variant):
     vt, value = variant
     if vt & ARRAY:
@@ -89,7 +102,7 @@ def _fill(body, variant):
             "features": features,
             "element_size": size,
             "locks": (vt ^ ARRAY) << 16,
-            "data": (tag, {"items": value}),
+            "data": (tag, {"items": _recast(value, vt ^ ARRAY, tag)}),
             "bounds": [{"count": len(value)}],
         }
     _BODY.fill(body, {"vt": vt, "data": (vt & ARRAY or vt, value)})
@@ -105,7 +118,7 @@ def _read(body):
         layout, elements = value.data
         assert (layout, value.features, value.element_size) == _LAYOUTS[fields.vt ^ ARRAY]
         assert [(b.count, b.lower) for b in value.bounds] == [(elements.count, 0)]
-        value = elements.items or []
+        value = _recast(elements.items or [], layout, fields.vt ^ ARRAY)
     return Variant(fields.vt, value)
 
 

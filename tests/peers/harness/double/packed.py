@@ -3,7 +3,7 @@
 from struct import iter_unpack, pack, unpack_from
 from types import SimpleNamespace
 
-from ..bulk import wire_text
+from ..bulk import unwire_text, wire_text
 from ..opc import IOPCItemMgt
 from ..variant import R8
 
@@ -19,12 +19,8 @@ def _definitions(stub):
         nonlocal at
         if not pointer:
             return None
-        size, offset, used = unpack_from("<III", stub, at)
-        assert (offset, used) == (0, size)
-        data = stub[at + 12 : at + 12 + 2 * size]
-        at += 12 + len(data) + -len(data) % 4
-        assert data.endswith(b"\0\0")
-        return data[:-2].decode("utf-16le")
+        found, at = unwire_text(stub, at)
+        return found
 
     items = [
         SimpleNamespace(path=text(path), id=text(item), active=active, client=client, vt=vt)
