@@ -1,1 +1,1 @@
-"""A stand-in for a Windows machine with a DA 2.05a server. Start with `machine.Machine`."""
+"""A stand-in for a Windows machine with a DA and an AE server. Start with `machine.Machine`."""

@@ -1,18 +1,23 @@
 """Connection points, and the way back to a client's sink as Windows finds it."""
 
 import contextlib
-import queue
 import threading
 import traceback
 from dataclasses import replace
 
 from .. import codes as c
-from ..com import IConnectionPoint, IObjectExporter
+from ..com import (
+    IConnectionPoint,
+    IConnectionPointContainer,
+    IEnumConnectionPoints,
+    IObjectExporter,
+)
 from ..objects import Failed, Proxy, ok
 from ..objref import TCP
 from ..pdu import Closed
 from ..rpc import ANONYMOUS, Connection, Fault, Unsigned
-from .exporter import Object
+from .enumerators import listing
+from .exporter import Object, require
 
 LOST = (OSError, Closed, Fault)
 
@@ -40,11 +45,29 @@ def resolve(ref, login, source, old=False):
     return ask(ANONYMOUS)
 
 
+class Outbox:
+    """Iterating gives a sink's calls, as names with arguments, and None while there is none."""
+
+    def __init__(self, machine):
+        self.machine = machine
+        self.jobs = {}  # Each makes its call only when that is due, so it has the latest values.
+
+    def __iter__(self):
+        while True:
+            yield self.next_job() if self.jobs else None
+
+    def post(self, name, **args):
+        self.jobs[object()] = lambda: (name, args)
+
+    def next_job(self):
+        return self.jobs.pop(next(iter(self.jobs)))()
+
+
 class Link:
     """A sink that has been reached. One thread makes its calls, so they keep their order."""
 
-    def __init__(self, point, ref):
-        self.point, self.machine, self.ref = point, point.machine, ref
+    def __init__(self, point, ref, outbox):
+        self.machine, self.outbox = point.machine, outbox
         habits = self.machine.habits
         self.found = resolve(ref, habits.calls_as, self.machine.host, habits.old)
         self.login = habits.calls_as
@@ -53,16 +76,13 @@ class Link:
         if self.login.user:
             self.login = replace(self.login, level=max(self.login.level, self.found.hint))
         self.sink = self._query(Proxy(self._dial(), self.found.rem_unknown, ref), point.outgoing)
-        self.delivered = 0
-        self.jobs = queue.SimpleQueue()
+        self.delivered, self.releases = 0, False
+        self.closed = threading.Event()
         self.thread = threading.Thread(target=self._run, daemon=True)
-        self.thread.start()
-
-    def post(self, name, **args):
-        self.jobs.put((name, args))
 
     def close(self, release):
-        self.jobs.put(("release" if release else "drop", None))
+        self.releases |= release
+        self.closed.set()
 
     @staticmethod
     def _query(unknown, interface):
@@ -79,32 +99,19 @@ class Link:
 
     def _run(self):
         try:
-            while not self._step():
-                pass
+            calls, call = iter(self.outbox), None
+            while not self.closed.wait(0 if call else 0.02):
+                with self.machine.lock:
+                    call = self.machine.habits.calls_back and next(calls)
+                if call:
+                    self._call(*call)
+            if self.releases:
+                with contextlib.suppress(*LOST):
+                    self.sink.release()
         except Exception:
             self.machine.complaints.append(traceback.format_exc())
         finally:
             self.sink.channel.close()
-
-    def _step(self):
-        try:
-            name, args = self.jobs.get(timeout=0.03)
-        except queue.Empty:
-            name, args = "OnDataChange", None
-        if name == "release":
-            with contextlib.suppress(*LOST):
-                self.sink.release()
-        if name in ("release", "drop"):
-            return True
-        if not self.machine.habits.calls_back:
-            return False
-        if name == "OnDataChange":
-            # The values are taken only now, so that no callback carries older ones than the last.
-            with self.machine.lock:
-                args = self.point.owner.changes(**args or {})
-        if args:
-            self._call(name, args)
-        return False
 
     def _call(self, name, args):
         try:
@@ -122,32 +129,30 @@ class Point(Object):
     def __init__(self, owner, outgoing):
         super().__init__(owner.machine)
         self.owner, self.outgoing = owner, outgoing
-        self.cookie = self.link = None
+        self.cookie = self.link = self.outbox = None
 
-    def post(self, name, **args):
-        if self.link:
-            self.link.post(name, **args)
-
-    def Advise(self, args):
-        if self.cookie:
-            return {"hr": c.CONNECT_E_ADVISELIMIT}
+    def connect(self, sink, outbox):
+        self.expect(sink, "a null sink", c.E_POINTER)
+        require(not self.cookie, c.CONNECT_E_ADVISELIMIT)
         machine = self.machine
-        machine.sinks.append(args.sink)
+        machine.sinks.append(sink)
         if machine.habits.calls_back:
             try:
                 with machine.unlocked():
-                    self.link = Link(self, args.sink)
+                    self.link = Link(self, sink, outbox)
             except OSError:
                 return {"hr": c.RPC_S_SERVER_UNAVAILABLE}
             except (Closed, Fault, Unsigned):
                 return {"hr": c.CONNECT_E_CANNOTCONNECT}
+            except Failed:
+                self.expect(False, "a sink of another kind", c.CONNECT_E_CANNOTCONNECT)
             machine.links.append(self.link)
-        self.cookie = next(machine.handles)
+            self.link.thread.start()
+        self.cookie, self.outbox = next(machine.handles), outbox
         machine.advised.add(self)
         return {"cookie": self.cookie}
 
-    def Unadvise(self, args):
-        assert args.cookie == self.cookie, "a cookie that Advise did not give"
+    def disconnect(self):
         link, self.link, self.cookie = self.link, None, None
         self.machine.advised.discard(self)
         if link:
@@ -155,7 +160,23 @@ class Point(Object):
             link.close(release=True)
             with self.machine.unlocked():
                 link.thread.join(0.5)
+
+    def GetConnectionInterface(self, _):
+        return {"iid": self.outgoing.iid}
+
+    def GetConnectionPointContainer(self, _):
+        return self.offer(self.owner, IConnectionPointContainer.iid)
+
+    def Advise(self, args):
+        return self.connect(args.sink, self.owner.outbox())
+
+    def Unadvise(self, args):
+        self.expect(args.cookie == self.cookie, "not a cookie", c.CONNECT_E_NOCONNECTION)
+        self.disconnect()
         return {}
+
+    def EnumConnections(self, _):
+        return {"hr": c.E_NOTIMPL}
 
 
 class Connectable(Object):
@@ -165,10 +186,12 @@ class Connectable(Object):
         super().__init__(machine)
         self.point = Point(self, outgoing)
 
-    def FindConnectionPoint(self, args):
-        if args.iid != self.point.outgoing.iid:
-            return {"hr": c.CONNECT_E_NOCONNECTION}
-        return self.offer(self.point, IConnectionPoint.iid)
+    def outbox(self):
+        return Outbox(self.machine)
 
-    def changes(self):
-        """The arguments of OnDataChange, if there is news."""
+    def EnumConnectionPoints(self, _):
+        return listing(self, IEnumConnectionPoints, [self.point])
+
+    def FindConnectionPoint(self, args):
+        require(args.iid == self.point.outgoing.iid, c.CONNECT_E_NOCONNECTION)
+        return self.offer(self.point, IConnectionPoint.iid)

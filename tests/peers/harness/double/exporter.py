@@ -4,22 +4,78 @@ import random
 from collections import Counter
 from uuid import UUID, uuid4
 
-from ..codes import E_NOINTERFACE, S_OK
+from ..codes import E_INVALIDARG, E_NOINTERFACE, S_FALSE, S_OK
 from ..com import IUnknown
 from ..objref import ObjRef
 
 HANDED_OUT = 5
 
 
-class Object:
+class Refusal(Exception):
+    """Fails a call, or one entry of it."""
+
+    def __init__(self, hr):
+        self.hr = hr
+
+
+def require(condition, hr=E_INVALIDARG):
+    if not condition:
+        raise Refusal(hr)
+
+
+def outcome(errors, **outputs):
+    return {**outputs, "errors": errors, "hr": S_FALSE if any(errors) else S_OK}
+
+
+def each(action, *columns, **blanks):
+    """The outputs of a call with entries. `action` gives an entry's; `blanks` are a failure's."""
+    require(columns[0])
+    rows = []
+    for entry in zip(*columns, strict=True):
+        try:
+            rows.append({"errors": S_OK} | (action(*entry) or {}))
+        except Refusal as refusal:
+            rows.append(blanks | {"errors": refusal.hr})
+    return outcome(**{name: [row[name] for row in rows] for name in ("errors", *blanks)})
+
+
+class Part:
     """Methods have the names of their interfaces, take the Call's arguments and give outputs."""
 
+    def __init__(self, machine):
+        self.machine, self.habits = machine, machine.habits
+
+    def expect(self, condition, slip, hr=E_INVALIDARG):
+        """For what no sound client does. Only a forgiving double answers it."""
+        assert condition or self.habits.forgiving, slip
+        require(condition, hr)
+
+
+class Facet(Part):
+    """Serves some of an object's interfaces."""
+
+    def __init__(self, owner):
+        super().__init__(owner.machine)
+        self.owner = owner
+
+
+class Object(Part):
     interfaces = ()
 
     def __init__(self, machine):
-        self.machine = machine
+        super().__init__(machine)
         self.oid = random.getrandbits(64)
-        self.ipids = {}
+        self.ipids, self.facets = {}, {}
+
+    def serve(self, *rows):
+        """Each row is an interface, what serves it, and the DA versions that have it."""
+        for interface, facet, *versions in rows:
+            if set(versions) & set(self.habits.versions) and interface not in self.habits.lacks:
+                self.facets[interface] = facet
+        self.interfaces = tuple(self.facets)
+
+    def facet(self, interface):
+        return self.facets.get(interface, self)
 
     def offer(self, other, iid):
         """The outputs of a method that gives an object."""
@@ -51,7 +107,7 @@ class Exporter:
             return self
         target, interface = self._held(call.ipid)
         assert interface == call.interface, f"{call.interface} called on the IPID of {interface}"
-        return target
+        return target.facet(interface)
 
     def oids(self):
         return {target.oid for target, _ in self.objects.values()}

@@ -12,19 +12,22 @@ from ..com import IObjectExporter, IRemoteActivation, IRemUnknown2, ISystemActiv
 from ..declare import INTERFACES
 from ..endpoint import Endpoint
 from ..objref import TCP, Bindings
-from ..opc import IOPCAsyncIO2, IOPCServerList, IOPCServerList2
+from ..opc import IOPCServerList, IOPCServerList2, IOPCShutdown
 from ..pdu import Closed
 from ..rpc import FRAGMENT, OPERATOR, Fault, Login
 from . import activator, packed
-from .exporter import Exporter
-from .group import Group
+from .exporter import Exporter, Refusal, require
 from .server import Server
 from .server_list import BROKEN, PLANT, ServerList
-from .tags import plant
+from .tags import now, plant
 
 REMOTE = "127.0.0.2"
 NEGOEX, KERBEROS = 30, 16
 _FRONT = (IObjectExporter, IRemoteActivation, ISystemActivator)
+
+
+def _names(call):
+    return f"{call.interface}.{call.method.name}", call.method.name
 
 
 @dataclass
@@ -39,13 +42,19 @@ class Habits:
     addresses: tuple | None = None  # What it advertises, if not its own address.
     object_port: int | None = None  # What it advertises, if not the port that it listens on.
     server_lists: tuple = (IOPCServerList, IOPCServerList2)
-    lacks: tuple = ()  # Interfaces of the server object.
+    versions: tuple = (2,)  # Of DA.
+    lacks: tuple = ()  # Interfaces that it does not have in spite of those.
+    forgiving: bool = False  # Answers a bad handle or cookie with a code, and sees no slip in it.
+    live: bool = False  # Tells the real time, and keeps to update rates.
     state: int = 1
     fastest: int = 10
+    rate_step: int = 1
     locales: tuple = (c.ENGLISH, 0x800, 0x400, 0)
     flat_space: bool = False
     flat_listing: str = "works"  # Or "fails", or "empty".
     browses_to: bool = True
+    page: int = 1000  # The most elements that IOPCBrowse gives at once, or 0.
+    paging: str = "tokens"  # Or "truncates", or "stuck" on the first page.
     calls_back: bool = True  # If not, Advise succeeds all the same.
     calls_as: Login = OPERATOR
     insists_on_login: bool = False  # Even where the sink's resolver offers none.
@@ -53,12 +62,14 @@ class Habits:
 
 
 OLD = {"old": True, "least": c.CONNECT, "services": (c.NTLM,), "server_lists": (IOPCServerList,)}
+VERSIONS = {"DA 1.0": (1,), "DA 2.05a": (2,), "DA 3.0": (3,), "all": (1, 2, 3)}
 
 
 class Machine:
     """
-    `hooks` maps a method's name to a function that gets the Call first, outside the lock. It may
-    wait, raise Fault, or give the outputs in the method's place. `cut` is the Endpoint's.
+    `hooks` maps a method's name, alone or as `Interface.Method`, to a function that gets the Call
+    first, outside the lock. It may wait, raise Fault, or give the outputs in the method's place.
+    `cut` is the Endpoint's, and `spoil` changes the bytes of each DA 1.0 stream.
     A caller's slip closes its connection and shows in `errors`.
     """
 
@@ -73,6 +84,7 @@ class Machine:
         self.handles = count(0x1001)
         self.hooks = {}
         self.cut = lambda packet: [packet]
+        self.spoil = lambda stream: stream
         self.answering = threading.Event()
         self.calls, self.writes, self.sinks, self.links = [], [], [], []
         self.endpoints, self.complaints = [], []
@@ -82,6 +94,7 @@ class Machine:
         """Starts afresh, with a new OXID and a new port for objects."""
         self.exporter = Exporter(self._bindings(self.port if self.port != 135 else None))
         self.groups, self.advised, self.ping_sets = {}, set(), {}
+        self.started = now()
         self.answering.set()
         absent = (ISystemActivator, IRemUnknown2) if self.habits.old else ()
         present = [interface for interface in INTERFACES.values() if interface not in absent]
@@ -111,9 +124,9 @@ class Machine:
 
     def ask_clients_to_leave(self):
         with self.lock:
-            points = [point for point in self.advised if isinstance(point.owner, Server)]
+            points = [point for point in self.advised if point.outgoing == IOPCShutdown]
         for point in points:
-            point.post("ShutdownRequest", reason="maintenance")
+            point.outbox.post("ShutdownRequest", reason="maintenance")
         return len(points)
 
     @property
@@ -121,7 +134,12 @@ class Machine:
         return self.complaints + [error for one in self.endpoints for error in one.errors]
 
     def received(self, name):
-        return [call for call in self.calls if call.method.name == name]
+        return [call for call in self.calls if name in _names(call)]
+
+    def tag(self, item):
+        require(item, c.OPC_E_INVALIDITEMID)
+        require(item in self.tags, c.OPC_E_UNKNOWNITEMID)
+        return self.tags[item]
 
     def held(self):
         """All that clients have yet to give back."""
@@ -184,23 +202,22 @@ class Machine:
             if name == "RemoteCreateInstance" and call.level >= habits.runtime_takes:
                 return {"hr": c.E_ACCESSDENIED}
             raise Fault(c.ACCESS_DENIED)
-        hook = self.hooks.get(name)
+        hook = next(filter(None, map(self.hooks.get, _names(call))), None)
         if hook and (outputs := hook(call)) is not None:
             return outputs
 
-        assert call.interface != IOPCAsyncIO2 or name == "Refresh2", f"the double has no {name}"
         with self.lock:
             if exporter is not self.exporter:
                 raise Closed  # It began before a restart.
             if call.interface in (IOPCServerList, IOPCServerList2):
                 call.args.through = call.interface
-            target = self if call.interface in _FRONT else exporter.target(call)
-            if isinstance(target, Group) and target.handle not in self.groups:
-                return {"hr": c.E_FAIL}  # It was removed, and lives only for its references.
-            outputs = getattr(target, name)(call.args)
-        return (
-            packed.ENCODERS[name](**outputs) if habits.bulk and name in packed.ENCODERS else outputs
-        )
+            try:
+                target = self if call.interface in _FRONT else exporter.target(call)
+                outputs = getattr(target, name)(call.args)
+            except Refusal as refusal:
+                return {"hr": refusal.hr}
+        pack = habits.bulk and packed.ENCODERS.get(call.method)
+        return pack(**outputs) if pack else outputs
 
     def _version(self):
         return {"major": 5, "minor": 1 if self.habits.old else 7}

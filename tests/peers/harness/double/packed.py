@@ -4,7 +4,8 @@ from struct import iter_unpack, pack, unpack_from
 from types import SimpleNamespace
 
 from ..bulk import unwire_text, wire_text
-from ..opc import IOPCItemMgt
+from ..opc import IOPCItemMgt, IOPCSyncIO
+from ..opc_da3 import IOPCBrowse
 from ..variant import R8
 
 _POINTER = 0x20000
@@ -51,6 +52,15 @@ def _read(states, errors, hr):
     return head + bytes(len(head) % 8) + b"".join(values) + _errors(errors, hr)
 
 
+def _page(token, more, elements):
+    elements = elements or []
+    assert not any(one["known"] for one in elements)
+    records = b"".join(pack("<III20x", _POINTER, _POINTER, one["flags"]) for one in elements)
+    texts = b"".join(wire_text(one["name"]) + wire_text(one["id"]) for one in elements)
+    head = pack("<I", _POINTER) + wire_text(token) + pack("<II", more, len(elements))
+    return head + _array(len(elements), records + texts) + bytes(4)
+
+
 def strings(wanted, items, hr):
     """IEnumString's batch. Unlike impacket, this gives the array the room that was asked for."""
     head = pack("<III", wanted, 0, len(items)) + pack("<I", _POINTER) * len(items)
@@ -58,4 +68,9 @@ def strings(wanted, items, hr):
 
 
 DECODERS = {IOPCItemMgt.methods["AddItems"]: _definitions}
-ENCODERS = {"AddItems": _added, "Read": _read, "RemoveItems": _errors}
+ENCODERS = {
+    IOPCItemMgt.methods["AddItems"]: _added,
+    IOPCItemMgt.methods["RemoveItems"]: _errors,
+    IOPCSyncIO.methods["Read"]: _read,
+    IOPCBrowse.methods["Browse"]: _page,
+}

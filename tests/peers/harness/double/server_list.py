@@ -21,7 +21,7 @@ PLANT = Class(
     UUID("7d0b1e00-5a11-4c0d-9e57-00000000da21"),
     "Acme.Plant.1",
     "Acme Plant Server",
-    (c.CATEGORY_DA1, c.CATEGORY_DA2),
+    (),  # They follow the machine's versions.
 )
 # Registered, but its program does not start.
 BROKEN = Class(
@@ -31,6 +31,7 @@ BROKEN = Class(
     (c.CATEGORY_DA2, c.CATEGORY_DA3),
 )
 CLASSES = (PLANT, BROKEN)
+_CATEGORIES = {1: c.CATEGORY_DA1, 2: c.CATEGORY_DA2, 3: c.CATEGORY_DA3}
 
 
 def _unversioned(known):
@@ -43,7 +44,9 @@ class ServerList(Object):
         self.interfaces = machine.habits.server_lists
 
     def EnumClassesOfCategories(self, args):
-        found = [k.clsid for k in CLASSES if set(k.categories) & set(args.implemented)]
+        plant = PLANT._replace(categories=[_CATEGORIES[n] for n in self.habits.versions])
+        wanted = set(args.implemented)
+        found = [k.clsid for k in (plant, BROKEN) if not wanted or wanted & set(k.categories)]
         interface = IEnumGUID if args.through == IOPCServerList else IOPCEnumGUID
         return self.offer(Enumerator(self.machine, interface, found), interface.iid)
 

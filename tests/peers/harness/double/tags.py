@@ -1,14 +1,20 @@
 """What the double serves."""
 
+import time
 from dataclasses import dataclass, field
 
 from .. import variant as v
 from ..codes import GOOD, OPC_E_RANGE, READABLE, S_OK, WRITABLE
+from ..da import UNIX_EPOCH
 
 THEN = 0x01D2E4387FFFFFFF
 THEN_TEXT = "2017-06-13T11:30:46.3950847Z"
 VENDOR_ERROR = 0xE2450002
 ODD_ID = "S7:[Line 1]DB1,REAL0"
+
+
+def now():
+    return UNIX_EPOCH + time.time_ns() // 100
 
 
 @dataclass
@@ -18,7 +24,8 @@ class Tag:
     listed: bool = True
     vt: int | None = None  # The canonical type, where it is not the value's.
     quality: int = GOOD
-    time: int = THEN
+    time: int | None = THEN  # None follows the clock, and refuses a written quality or time.
+    counts: bool = False  # Whether it has a new value at every read.
     rights: int = READABLE | WRITABLE
     read_error: int = S_OK
     write_error: int = S_OK
@@ -30,14 +37,29 @@ class Tag:
     def canonical(self):
         return self.value[0] if self.vt is None else self.vt
 
-    def properties(self):
+    def current(self):
+        if self.counts:
+            self.value = self.value[0], self.value[1] + 1
+        return self.value
+
+    def properties(self, da3=False):
+        day = 42899.5 if self.time is not None else 25569 + time.time() / 86400
+        eu = {
+            7: ("Item EU Type", (v.I4, int(bool(self.eu))), None),
+            8: (
+                "Item EU Info",
+                (v.ARRAY | v.R8, list(self.eu)) if self.eu else (v.EMPTY, None),
+                None,
+            ),
+        }
         return {
             1: ("Item Canonical DataType", (v.I2, self.canonical), None),
             2: ("Item Value", self.value, None),
             3: ("Item Quality", (v.I2, self.quality), None),
-            4: ("Item Timestamp", (v.DATE, 42899.5), None),
+            4: ("Item Timestamp", (v.DATE, day), None),
             5: ("Item Access Rights", (v.I4, self.rights), None),
             6: ("Server Scan Rate", (v.R4, 100.0), None),
+            **(eu if da3 else {}),
             **self.more,
         }
 
@@ -61,6 +83,20 @@ def plant():
         "Line.Curve": Tag((v.ARRAY | v.R8, [1.0, 2.5])),
         "40001@plc": Tag((v.UI2, 7), listed=False),
     }
+
+
+def running_plant():
+    """The same tree on the clock, with a counter and two more items to write."""
+    limits = {102: ("High EU", (v.R8, 200.0), None), 103: ("Low EU", (v.R8, 0.0), None)}
+    tags = plant() | {
+        "Line.Count": Tag((v.I4, 0), rights=READABLE, counts=True),
+        "Line.Setpoint": Tag((v.R8, 20.0), eu=(0.0, 200.0), more=limits),
+        "Line.Batch": Tag((v.I2, 3)),
+    }
+    tags["Boiler.Temp"].more[103] = "Low EU", (v.R8, 50.0), None
+    for tag in tags.values():
+        tag.time = None
+    return tags
 
 
 def listed(tags):
