@@ -8,7 +8,7 @@ from harness import codes as c
 from harness import variant as v
 from harness.checks import eventually
 from harness.commands import Watch, rows, run, values
-from harness.da import SAMPLES, Group, browse, changes, listing, real, vqt
+from harness.da import SAMPLES, Group, browse, changes, listing, real, vqt, walk
 from harness.double.machine import VERSIONS
 from harness.double.tags import ODD_ID, THEN, THEN_TEXT, Tag, counted, listed
 from harness.gateway import remote, until
@@ -16,7 +16,6 @@ from harness.objects import activate, ok
 from harness.opc import IOPCItemProperties
 from harness.opc_da1 import IDataObject
 from harness.opc_da3 import IOPCBrowse, IOPCGroupStateMgt2, IOPCItemIO, IOPCSyncIO2
-from harness.pdu import Closed
 from harness.rpc import Fault
 from harness.streams import DATA, DATA_TIME
 
@@ -88,10 +87,7 @@ def test_read_and_write(new_machine, versions):
     good, bad = rows("read", machine.url, "Boiler.Pump.Speed", "Nope", status=1)
     assert (good["value"], good["quality"], good["time"]) == (9, c.GOOD, THEN_TEXT)
     assert bad["error"] == "OPC_E_UNKNOWNITEMID"
-    used = {
-        call.interface for name in ("Read", "Write", "WriteVQT") for call in machine.received(name)
-    }
-    assert (used == {IOPCItemIO}) == (3 in versions)
+    assert [call.interface == IOPCItemIO for call in machine.received("Read")] == [3 in versions]
 
 
 def test_a_device_read_takes_no_old_value(new_machine):
@@ -180,7 +176,7 @@ def test_a_broken_browser_gives_way_to_the_old_one(new_machine, serve, name):
     assert items(machine, "N") == sorted(counted(10))
     assert items(machine, "--recursive") == listed(machine.tags)
     server = serve(remote(machine.url))
-    assert sorted(listing(activate(), c.FLAT)) == [f"Dcs.{item}" for item in listed(machine.tags)]
+    assert sorted(walk(activate()[IOPCBrowse])) == [f"Dcs.{item}" for item in listed(machine.tags)]
     server.stop()
 
 
@@ -212,15 +208,6 @@ def test_a_failed_read_by_id_is_made_through_a_group(new_machine, hook):
     assert machine.received("IOPCItemIO.Read")
 
 
-@pytest.mark.parametrize("code", [c.E_NOTIMPL, c.E_NOINTERFACE], ids=hex)
-def test_a_write_by_id_that_is_not_there_is_made_through_a_group(new_machine, code):
-    machine = new_machine(versions=ALL)
-    machine.fail("IOPCItemIO.WriteVQT", code)
-    rows("write", machine.url, "Boiler.Temp=60")
-    assert len(machine.received("IOPCItemIO.WriteVQT")) == 1
-    assert machine.writes == [("Boiler.Temp", real(60))]
-
-
 @pytest.mark.parametrize(
     "hook",
     [
@@ -231,23 +218,16 @@ def test_a_write_by_id_that_is_not_there_is_made_through_a_group(new_machine, co
     ],
     ids=["fails", "the item fails", "garbled", "faults"],
 )
-def test_a_write_that_may_have_been_made_is_not_sent_again(new_machine, hook):
+def test_a_write_that_may_have_been_made_is_not_sent_again(new_machine, serve, hook):
     machine = new_machine(versions=ALL)
-    machine.hooks["IOPCItemIO.WriteVQT"] = hook
+    machine.hooks |= {"Write": hook, "WriteVQT": hook}
     assert run("write", machine.url, "Boiler.Temp=60").status == 1
     assert len(machine.received("WriteVQT") + machine.received("Write")) == 1
-
-
-def test_a_write_whose_connection_is_lost_is_not_sent_again(new_machine):
-    def hang_up(_):
-        raise Closed
-
-    machine = new_machine(versions=ALL)
-    machine.hooks["IOPCItemIO.WriteVQT"] = hang_up
-    assert run("write", machine.url, "Boiler.Temp=60").status == 1
-    assert len(machine.received("WriteVQT") + machine.received("Write")) == 1
-    machine.kill()
-    machine.start()  # What the client could no longer release.
+    server = serve(remote(machine.url))
+    reply = activate()[IOPCItemIO].WriteVQT(["Dcs.Boiler.Temp"], [vqt(real(60), c.UNCERTAIN)])
+    assert c.failed(reply.errors[0])
+    server.stop()
+    assert len(machine.received("WriteVQT") + machine.received("Write")) == 2
 
 
 @pytest.mark.parametrize("versions", [DA3, ALL], ids=["DA 3.0", "all"])
@@ -269,9 +249,10 @@ def test_a_written_quality_and_time_pass_through_the_gateway(new_machine, serve,
     server.stop()
 
 
-@pytest.mark.parametrize("versions", [DA1, DA2], ids=["DA 1.0", "DA 2.05a"])
-def test_an_older_server_gets_no_value_without_its_quality(new_machine, serve, versions):
+@pytest.mark.parametrize("versions", [DA1, DA2, ALL], ids=["DA 1.0", "DA 2.05a", "not implemented"])
+def test_no_value_is_written_without_its_quality(new_machine, serve, versions):
     machine = new_machine(versions=versions)
+    machine.fail("WriteVQT", c.E_NOTIMPL)
     server, ids = serve(remote(machine.url)), ["Dcs.Boiler.Temp", "Dcs.Boiler.Pump.Speed"]
     reply = activate()[IOPCItemIO].WriteVQT(ids, [vqt(real(60), c.UNCERTAIN), vqt((v.I4, 9))])
     assert reply.errors == [c.OPC_E_NOTSUPPORTED, c.S_OK]

@@ -95,7 +95,6 @@ def test_l1_l2_connections(group, new_sink):
     assert len({stream.cookie for stream in streams} - {0}) == 3
     again = data.DAdvise(format_etc(DATA), 0, spare.objref(IAdviseSink))
     assert again.hr == c.CONNECT_E_ADVISELIMIT
-    spare.wait_until_released()
     for stream in streams:
         ok(data.DUnadvise(stream.cookie))
         stream.sink.wait_until_released()
@@ -132,12 +131,17 @@ def test_s2_s3_l5_changes(group, new_sink):
     assert stream.next().clients == [1]
 
 
-def test_a_stream_and_a_callback_each_get_every_change(group, sink, new_sink):
-    (level,) = group.subscribe(sink, "Tank.Level")
-    stream = Stream(group, new_sink)
-    assert changes(stream.next()) == {1: real(45)}
+def test_a_group_has_streams_or_a_callback(group, sink, new_sink):
+    stream, (level,) = subscribe(group, new_sink, "Tank.Level")
+    data = group.items[IDataObject]
+    assert group.point().Advise(sink.objref()).hr == c.CONNECT_E_ADVISELIMIT
+    ok(data.DUnadvise(stream.cookie))
+    group.advise(sink)
+    assert changes(sink.next()) == {1: real(45)}
+    refused = data.DAdvise(format_etc(DATA), 0, stream.sink.objref(IAdviseSink))
+    assert refused.hr == c.CONNECT_E_ADVISELIMIT
     group.write(level, real(50))
-    assert changes(stream.next()) == changes(sink.next()) == {1: real(50)}
+    assert changes(sink.next()) == {1: real(50)}
 
 
 @BOTH_FORMATS

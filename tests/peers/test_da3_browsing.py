@@ -4,7 +4,7 @@ import pytest
 
 from harness import codes as c
 from harness import variant as v
-from harness.da import browse, listing, real
+from harness.da import browse, listing, real, walk
 from harness.objects import activate, ok
 from harness.opc import IOPCItemProperties
 from harness.opc_da3 import IOPCBrowse
@@ -18,14 +18,6 @@ def browser(opc):
 
 def names(*args, **options):
     return sorted(element.name for element in ok(browse(*args, **options)).elements or ())
-
-
-def walk(browser, branch=""):
-    for element in ok(browse(browser, branch)).elements:
-        if element.flags & c.IS_ITEM:
-            yield element.id
-        if element.flags & c.HAS_CHILDREN:
-            yield from walk(browser, element.id)
 
 
 def test_b7_both_browsers_show_the_same_items(opc, browser):

@@ -4,7 +4,7 @@ import time
 from itertools import count
 
 from . import variant as v
-from .codes import ALL_ELEMENTS, DEVICE, ENGLISH, S_FALSE, S_OK, failed
+from .codes import ALL_ELEMENTS, DEVICE, ENGLISH, HAS_CHILDREN, IS_ITEM, S_FALSE, S_OK, failed
 from .com import IConnectionPointContainer
 from .objects import ok
 from .opc import (
@@ -147,3 +147,15 @@ def browse(browser, branch="", **fields):
     """One call of IOPCBrowse::Browse."""
     defaults = {"token": "", "what": ALL_ELEMENTS, "pattern": "", "vendor_filter": ""}
     return browser.Browse(branch, **defaults | {"properties": []} | fields)
+
+
+def walk(browser, branch="", token=""):
+    """The ids of all items under the branch, through IOPCBrowse."""
+    page = ok(browse(browser, branch, token=token))
+    for element in page.elements or ():
+        if element.flags & IS_ITEM:
+            yield element.id
+        if element.flags & HAS_CHILDREN:
+            yield from walk(browser, element.id)
+    if page.token:
+        yield from walk(browser, branch, page.token)

@@ -20,7 +20,7 @@ from .endpoint import Endpoint
 from .objref import Bindings, ObjRef
 from .opc import IOPCDataCallback, IOPCShutdown
 from .opc_ae import IOPCEventSink
-from .rpc import HOST, OPERATOR, PATIENCE, Fault
+from .rpc import HOST, OPERATOR, PATIENCE, VIEWER, Fault
 
 SET_ID = 0x5E7
 CALLBACKS = (IOPCDataCallback, IOPCEventSink, IOPCShutdown)
@@ -63,7 +63,7 @@ class Sink:
         self.failures = 0
         self.covers = covers  # Whether the caller is tagwire, whose callbacks are counted.
         if accounts is None:
-            accounts = {OPERATOR.user: OPERATOR.password}
+            accounts = {login.user: login.password for login in (OPERATOR, VIEWER)}
         served = [IRemUnknown, *implements] + ([] if utgard else [IRemUnknown2])
         self.objects = Endpoint((host, 0), served, self._object, accounts, services, mute)
         self.resolver = Endpoint(

@@ -16,9 +16,11 @@ from ..opc import IOPCServerList, IOPCServerList2, IOPCShutdown
 from ..pdu import Closed
 from ..rpc import FRAGMENT, OPERATOR, Fault, Login
 from . import activator, packed
+from .alarms import Alarms
+from .event_server import EventServer
 from .exporter import Exporter, Refusal, require
 from .server import Server
-from .server_list import BROKEN, PLANT, ServerList
+from .server_list import ALARMS, BROKEN, PLANT, ServerList
 from .tags import now, plant
 
 REMOTE = "127.0.0.2"
@@ -43,6 +45,7 @@ class Habits:
     object_port: int | None = None  # What it advertises, if not the port that it listens on.
     server_lists: tuple = (IOPCServerList, IOPCServerList2)
     versions: tuple = (2,)  # Of DA.
+    alarms: bool = False  # Whether an AE server is registered too.
     lacks: tuple = ()  # Interfaces that it does not have in spite of those.
     forgiving: bool = False  # Answers a bad handle or cookie with a code, and sees no slip in it.
     live: bool = False  # Tells the real time, and keeps to update rates.
@@ -80,6 +83,7 @@ class Machine:
         self.authority = host if port == 135 else f"{host}:{port}"
         self.url = f"opcda://{self.authority}/{PLANT.prog_id}"
         self.clsid_url = f"opcda://{self.authority}/{{{PLANT.clsid}}}"
+        self.ae_url = f"opcae://{self.authority}/{ALARMS.prog_id}"
         self.lock = threading.Lock()
         self.handles = count(0x1001)
         self.hooks = {}
@@ -89,6 +93,7 @@ class Machine:
         self.calls, self.writes, self.sinks, self.links = [], [], [], []
         self.endpoints, self.complaints = [], []
         self.start()
+        self.alarms = Alarms(self)
 
     def start(self):
         """Starts afresh, with a new OXID and a new port for objects."""
@@ -233,6 +238,8 @@ class Machine:
         """An error, or what both kinds of activation tell."""
         if clsid == PLANT.clsid:
             made = Server(self)
+        elif clsid == ALARMS.clsid and self.habits.alarms:
+            made = EventServer(self)
         elif clsid == c.OPC_ENUM and self.habits.server_lists:
             made = ServerList(self)
         else:
