@@ -3,7 +3,7 @@
 use crate::Text;
 
 /// A branch of a server whose ids follow no rule that we know, so that it has to be walked to.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Place {
     /// The id of the branch to start from; empty for the root.
     pub anchor: String,

@@ -1,4 +1,4 @@
-//! A sink's connection to a server's connection point.
+//! A sink's connection to a server's connection point, or to a DA 1.0 group.
 
 use std::sync::Arc;
 
@@ -6,11 +6,18 @@ use tagwire_dcom::com::standard::{IConnectionPoint, IConnectionPointContainer};
 use tagwire_dcom::com::{Interface, Pointer};
 use tagwire_dcom::export::Offer;
 
+use tagwire_opc::da::{FormatEtc, IDataObject};
+
 use crate::Error;
 use crate::session::Tidy;
 
+enum Caller {
+    Point(Arc<dyn IConnectionPoint>),
+    Data(Arc<dyn IDataObject>),
+}
+
 /// Dropping it disconnects the sink.
-pub(crate) struct Advice(Option<(Arc<dyn IConnectionPoint>, u32, Arc<Offer>)>, Tidy);
+pub(crate) struct Advice(Option<(Caller, u32, Arc<Offer>)>, Tidy);
 
 impl Advice {
     pub async fn new<I: Interface + ?Sized>(
@@ -24,7 +31,23 @@ impl Advice {
         let own = tidy.clone();
         let advise = async move {
             let cookie = point.advise(offer.pointer.clone()).await?.out;
-            Ok(Self(Some((point, cookie, offer)), own))
+            Ok(Self(Some((Caller::Point(point), cookie, offer)), own))
+        };
+        tidy.finish(advise).await
+    }
+
+    /// Connects a sink for streams of one format, and gives its cookie too.
+    pub async fn for_streams(
+        group: &Pointer,
+        format: &str,
+        offer: Arc<Offer>,
+        tidy: &Tidy,
+    ) -> Result<(Self, u32), Error> {
+        let (data, format, own) =
+            (group.query::<dyn IDataObject>().await?, FormatEtc::named(format), tidy.clone());
+        let advise = async move {
+            let cookie = data.advise(format, 0, offer.pointer.clone()).await?.out;
+            Ok((Self(Some((Caller::Data(data), cookie, offer)), own), cookie))
         };
         tidy.finish(advise).await
     }
@@ -35,8 +58,10 @@ impl Advice {
     ) -> impl Future<Output = Result<(), tagwire_dcom::Error>> + Send + use<> {
         let connection = self.0.take();
         async move {
-            if let Some((point, cookie, _offer)) = connection {
-                point.unadvise(cookie).await?;
+            match &connection {
+                Some((Caller::Point(point), cookie, _)) => point.unadvise(*cookie).await?.out,
+                Some((Caller::Data(data), cookie, _)) => data.unadvise(*cookie).await?.out,
+                None => {}
             }
             Ok(())
         }

@@ -118,6 +118,11 @@ impl Error {
         tagwire_dcom::Error::new(Hresult::E_UNEXPECTED, detail).with_fate(Fate::Unknown).into()
     }
 
+    /// The server refused one entry of a call.
+    pub(crate) fn refused(code: Hresult, what: &str) -> Self {
+        tagwire_dcom::Error::new(code, what).into()
+    }
+
     /// Whether the server itself said this, rather than not being heard.
     pub fn is_answer(&self) -> bool {
         self.fate == Fate::Answered

@@ -5,12 +5,12 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::Duration;
 
 use parking_lot::Mutex;
-use tagwire_dcom::abandonable;
 use tagwire_dcom::com::{Interface, Pointer};
 use tagwire_dcom::ndr::Listed;
-use tagwire_model::{Access, Hresult, ItemInfo, Sample, Timestamp, Value, VarType};
+use tagwire_dcom::{Fate, abandonable};
+use tagwire_model::{Access, Hresult, ItemInfo, Sample, Timestamp, Value, VarType, Vqt};
 use tagwire_opc::da::{
-    Codes, DataSource, IOPCItemMgt, IOPCServer, IOPCSyncIO, ItemDefinition, ItemState,
+    Codes, DataSource, IOPCItemMgt, IOPCServer, IOPCSyncIO, IOPCSyncIO2, ItemDefinition, ItemState,
 };
 use tokio::time::{Instant, sleep};
 
@@ -256,14 +256,43 @@ impl Group {
         Ok(added.iter().map(sample).collect())
     }
 
-    /// One call, so that it has one fate.
-    pub async fn write(
-        &self,
-        handles: Vec<u32>,
-        values: Vec<Value>,
-    ) -> Result<Vec<Hresult>, Error> {
-        let count = handles.len();
-        let reply = abandonable(self.io.write(handles, values)).await?;
-        each_code(reply.code, reply.out, count)
+    /// At most one call does anything, so that the write has one fate.
+    pub async fn write(&self, handles: Vec<u32>, writes: Vec<Vqt>) -> Result<Vec<Hresult>, Error> {
+        if writes.iter().any(Vqt::is_stamped) {
+            let stamped = async {
+                let io = self
+                    .object
+                    .query::<dyn IOPCSyncIO2>()
+                    .await
+                    .map_err(|error| error.with_fate(Fate::NotRun))?;
+                abandonable(
+                    io.write_vqt(handles.clone(), writes.iter().cloned().map(Into::into).collect()),
+                )
+                .await
+            };
+            match stamped.await.map_err(Error::from) {
+                Err(error) if error.is_missing() && error.fate != Fate::Unknown => {}
+                reply => {
+                    return reply.and_then(|reply| each_code(reply.code, reply.out, handles.len()));
+                }
+            }
+        }
+        let plain = handles.into_iter().zip(&writes).filter(|(_, write)| !write.is_stamped());
+        let (handles, values): (Vec<u32>, Vec<Value>) =
+            plain.map(|(handle, write)| (handle, write.value.clone())).unzip();
+        let mut codes = match handles.len() {
+            0 => Vec::new(),
+            count => {
+                let reply = abandonable(self.io.write(handles, values)).await?;
+                each_code(reply.code, reply.out, count)?
+            }
+        }
+        .into_iter();
+        let code = |write: &Vqt| if write.is_stamped() { None } else { codes.next() };
+        Ok(writes
+            .iter()
+            .map(code)
+            .map(|code| code.unwrap_or(Hresult::OPC_E_NOTSUPPORTED))
+            .collect())
     }
 }

@@ -7,6 +7,7 @@
 //! with the groups made in it. Readers and subscriptions rebuild themselves in every new session.
 
 mod advice;
+mod bare;
 mod browse;
 mod client;
 pub mod doctor;
@@ -22,7 +23,9 @@ mod server_list;
 mod session;
 mod subscription;
 mod url;
+mod versions;
 
+pub use bare::Bare;
 pub use browse::{Entry, ItemFilter, Progress};
 pub use client::Client;
 pub use error::{Cause, Error, Step};

@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use tagwire_dcom::Fate;
 use tagwire_dcom::com::Interface;
-use tagwire_model::{Eu, Hresult, ItemInfo, Sample, Value};
+use tagwire_model::{Eu, Hresult, ItemInfo, Sample, Value, Vqt};
 use tagwire_opc::da::{EuKind, IEnumOPCItemAttributes, ItemAttributes};
 
-use crate::group::{Added, Group};
+use crate::group::{Added, CHUNK, Group, checked, each, each_code};
 use crate::session::Session;
 use crate::{Client, Error, GroupOptions, ItemSpec, Source, enumerate};
 
@@ -88,8 +88,35 @@ impl Session {
         self: &Arc<Self>,
         items: &[ItemSpec],
     ) -> Result<Vec<Sample>, Error> {
-        let borrowed = Borrowed::new(self, items.iter().cloned()).await?;
-        self.note(borrowed.group.read_added(Source::Device, &borrowed.added).await)
+        let in_group = async {
+            let borrowed = Borrowed::new(self, items.iter().cloned()).await?;
+            borrowed.group.read_added(Source::Device, &borrowed.added).await
+        };
+        // DA 3.0 has no access paths outside a group.
+        self.note(match items.iter().all(|item| item.access_path.is_empty()) {
+            true => self.item_io.or_else("IOPCItemIO", self.read_by_id(items), in_group).await,
+            false => in_group.await,
+        })
+    }
+
+    async fn read_by_id(&self, items: &[ItemSpec]) -> Result<Vec<Sample>, Error> {
+        let (server, mut all) =
+            (self.item_io.get(&self.object).await?, Vec::with_capacity(items.len()));
+        for items in items.chunks(CHUNK) {
+            let (ids, count) =
+                (items.iter().map(|item| item.id.clone().into()).collect(), items.len());
+            let reply = server.read(ids, vec![0; count]).await?;
+            let (values, qualities, times, codes) = reply.out;
+            let stamps = each(qualities, count)?.into_iter().zip(each(times, count)?);
+            let entries = each(values, count)?
+                .into_iter()
+                .zip(stamps)
+                .zip(each_code(reply.code, codes, count)?);
+            all.extend(entries.map(|((value, (quality, time)), error)| {
+                checked(Sample { value, time, quality, error })
+            }));
+        }
+        Ok(all)
     }
 }
 
@@ -109,15 +136,24 @@ impl Client {
 
     /// Writes each value, at most once, in the type that its item has now. Where the server names no
     /// type, the value goes as it is. An error's fate says whether anything may have been written.
-    pub async fn write(&self, writes: Vec<(ItemSpec, Value)>) -> Result<Vec<Hresult>, Error> {
+    pub async fn write(
+        &self,
+        writes: Vec<(ItemSpec, impl Into<Vqt>)>,
+    ) -> Result<Vec<Hresult>, Error> {
+        let writes: Vec<(ItemSpec, Vqt)> =
+            writes.into_iter().map(|(item, write)| (item, write.into())).collect();
         let session = self.session().await?;
         let borrowed = Borrowed::new(&session, writes.iter().map(|(item, _)| item.clone())).await;
         let borrowed = borrowed.map_err(|error| Error { fate: Fate::NotRun, ..error })?;
-        let prepare = |((_, value), added): (&(ItemSpec, Value), &Result<Added, Hresult>)| {
+        let prepare = |((_, write), added): (&(ItemSpec, Vqt), &Result<Added, Hresult>)| {
             let added = (*added)?;
-            Ok((added.handle, value.convert(added.of_type)?))
+            let value = match write.value {
+                Value::Empty if write.is_stamped() => Value::Empty,
+                _ => write.value.convert(added.of_type)?,
+            };
+            Ok((added.handle, Vqt { value, ..*write }))
         };
-        let prepared: Vec<Result<(u32, Value), Hresult>> =
+        let prepared: Vec<Result<(u32, Vqt), Hresult>> =
             writes.iter().zip(&borrowed.added).map(prepare).collect();
         let (handles, values): (Vec<_>, Vec<_>) = prepared.iter().flatten().cloned().unzip();
         let written = if handles.is_empty() {

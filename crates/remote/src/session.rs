@@ -9,14 +9,15 @@ use tagwire_dcom::export::Sinks;
 use tagwire_dcom::{Activated, Host, Outcome, finishing, object, ok};
 use tagwire_model::{Hresult, Timestamp};
 use tagwire_opc::common::{IOPCCommon, IOPCShutdown};
-use tagwire_opc::da::{IOPCItemProperties, IOPCServer, ServerState};
-use tokio::sync::{Mutex, Notify, OnceCell, watch};
+use tagwire_opc::da::{IOPCBrowse, IOPCItemIO, IOPCItemProperties, IOPCServer, ServerState};
+use tokio::sync::{Mutex, Notify, watch};
 use tokio::time::{Instant, timeout, timeout_at};
 use tracing::debug;
 
 use crate::advice::Advice;
-use crate::browse::Browser;
+use crate::browse::{Branches, Browser};
 use crate::group::Group;
+use crate::versions::Optional;
 use crate::{Cause, Error, Options, Step, Url, reach, server_list};
 
 /// US English, in which text and numbers convert predictably; then the defaults, for servers that lack it.
@@ -96,7 +97,12 @@ pub(crate) struct Session {
     /// The inactive group of one-shot calls, made on first use.
     pub scratch: Mutex<Option<Arc<Group>>>,
     pub browser: Mutex<Option<Browser>>,
-    pub properties: OnceCell<Arc<dyn IOPCItemProperties>>,
+    pub branches: parking_lot::Mutex<Branches>,
+    pub pages: Optional<dyn IOPCBrowse>,
+    /// The same interface, whose properties may work where its browsing does not.
+    pub bulk_properties: Optional<dyn IOPCBrowse>,
+    pub properties: Optional<dyn IOPCItemProperties>,
+    pub item_io: Optional<dyn IOPCItemIO>,
     end: End,
     doubt: Notify,
     shutdown: Mutex<Option<Advice>>,
@@ -130,7 +136,11 @@ impl Session {
                 object: activated.object,
                 scratch: Mutex::default(),
                 browser: Mutex::default(),
-                properties: OnceCell::new(),
+                branches: Default::default(),
+                pages: Optional::default(),
+                bulk_properties: Optional::default(),
+                properties: Optional::default(),
+                item_io: Optional::default(),
                 end: End::default(),
                 doubt: Notify::new(),
                 shutdown: Mutex::default(),

@@ -125,6 +125,16 @@ impl Sinks {
 
     /// Lets `host` call `object` until the offer is dropped, whether or not it pings.
     pub fn offer(&self, host: &Host, object: Arc<dyn Object>) -> Result<Offer, Error> {
+        self.offer_as(host, object, IUNKNOWN)
+    }
+
+    /// The same, for a parameter that has to be the interface `iid`.
+    pub fn offer_as(
+        &self,
+        host: &Host,
+        object: Arc<dyn Object>,
+        iid: Guid,
+    ) -> Result<Offer, Error> {
         let (peer, local, SinkOptions { port, account, required, .. }) =
             (host.peer(), host.local(), &self.options);
         let unable = |problem: String| Error::new(Hresult::E_FAIL, problem).with_fate(Fate::NotRun);
@@ -154,10 +164,9 @@ impl Sinks {
         let caller = Caller { peer, local: port.address, level: Level::None, login: Login::None };
         let scope = Scope { exporter: exporter.clone(), caller };
         let std =
-            scope.reference(&object, IUNKNOWN, REFERENCES_GIVEN, &Family { owner, lease: None })?;
+            scope.reference(&object, iid, REFERENCES_GIVEN, &Family { owner, lease: None })?;
         let (oid, address) = (std.oid, port.address);
-        let pointer =
-            Pointer::opaque(ObjRef { iid: IUNKNOWN, std, resolver: scope.bindings(true) }.encode());
+        let pointer = Pointer::opaque(ObjRef { iid, std, resolver: scope.bindings(true) }.encode());
         *self.in_use.lock() = Some((port.clone(), exporter.clone()));
         Ok(Offer { pointer, address, exporter, oid, _port: port })
     }

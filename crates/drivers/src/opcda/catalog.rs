@@ -2,7 +2,7 @@
 
 use async_trait::async_trait;
 use tagwire_engine::{Catalog, Filter, Found, OtherServer, TagIndex};
-use tagwire_model::{Hresult, Listing, Place, Property, Text, Value};
+use tagwire_model::{Child, Hresult, Listing, Place, Property, Text, Value};
 use tagwire_remote::{Client, Error, ItemFilter, ItemSpec};
 
 use super::OpcDa;
@@ -99,6 +99,10 @@ impl Catalog for OpcDa {
     ) -> Result<Vec<Text>, Hresult> {
         let filter = ItemFilter { of_type: filter.of_type, rights: filter.rights };
         self.client().await?.list(place, listing, filter).await.map_err(code)
+    }
+
+    async fn children(&self, place: &Place) -> Result<Vec<Child>, Hresult> {
+        self.client().await?.children(place).await.map_err(code)
     }
 
     async fn full_id(&self, place: &Place, name: &str) -> Result<Text, Hresult> {

@@ -4,19 +4,20 @@ mod catalog;
 mod publish;
 mod tags;
 
+use std::collections::HashMap;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use async_trait::async_trait;
 use parking_lot::Mutex;
 use tagwire_engine::{Catalog, Driver, Feed, OtherServer, Tag, TagIndex};
-use tagwire_model::{Hresult, Quality, Sample, Timestamp, Value};
-use tagwire_remote::{Client, GroupOptions, ItemSpec, Options, Url};
+use tagwire_model::{Hresult, Quality, Sample, Timestamp, Value, Vqt};
+use tagwire_remote::{Client, GroupOptions, ItemSpec, Options, Subscription, Url};
 use tokio::sync::Notify;
 use tokio::time::{Instant, timeout_at};
 use tracing::warn;
 
-use self::tags::Tags;
+use self::tags::{Home, Tags};
 
 /// How long calls wait for the first connection, counted from the start. A server that is up is then
 /// never seen as down, and one that is silent holds nothing up for long.
@@ -51,6 +52,8 @@ pub struct OpcDa {
     settings: Settings,
     /// Those that it was made with.
     groups: Vec<DeclaredGroup>,
+    /// Locked before `tags`.
+    subscriptions: Mutex<HashMap<Home, Subscription>>,
     tags: Mutex<Tags>,
     redeclared: Notify,
     started: OnceLock<(Client, Instant)>,
@@ -65,6 +68,7 @@ impl OpcDa {
             Self {
                 settings,
                 groups,
+                subscriptions: Mutex::default(),
                 tags: tags.into(),
                 redeclared: Notify::new(),
                 started: OnceLock::new(),
@@ -99,7 +103,10 @@ impl Driver for OpcDa {
         let mut failure = None;
         if let Some(client) = self.connected().await {
             match client.read_device(&items).await {
-                Ok(samples) => return samples,
+                Ok(samples) => {
+                    self.cache(tags, &samples);
+                    return samples;
+                }
                 Err(error) => failure = error.is_answer().then_some(error.code),
             }
         }
@@ -113,6 +120,15 @@ impl Driver for OpcDa {
     }
 
     async fn write(&self, writes: &[(TagIndex, Value)]) -> Vec<Hresult> {
+        self.write_stamped(&crate::unstamped(writes)).await
+    }
+
+    /// The server decides.
+    fn takes_stamps(&self, _: TagIndex) -> bool {
+        true
+    }
+
+    async fn write_stamped(&self, writes: &[(TagIndex, Vqt)]) -> Vec<Hresult> {
         let Some(client) = self.connected().await else {
             return vec![Hresult::TAGWIRE_E_NOT_WRITTEN; writes.len()];
         };
@@ -154,5 +170,6 @@ impl Driver for OpcDa {
         if let Some((client, _)) = self.started.get() {
             client.close().await;
         }
+        self.subscriptions.lock().clear();
     }
 }

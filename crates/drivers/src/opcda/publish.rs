@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use tagwire_engine::{Feed, Rate, TagIndex};
+use tagwire_model::Sample;
 use tagwire_remote::{Client, GroupOptions, ItemSpec, Subscription};
 use tokio::sync::Notify;
 
@@ -32,7 +33,6 @@ impl OpcDa {
             }
         };
         let subscriptions = async {
-            let mut groups = HashMap::new();
             self.redeclared.notify_one();
             loop {
                 let demand = tokio::select! {
@@ -40,8 +40,9 @@ impl OpcDa {
                     () = self.redeclared.notified() => None,
                     demand = feed.demand() => match demand { None => return, demand => demand },
                 };
-                let (additions, has_undescribed) = self.rehome(&mut groups, demand);
-                self.add(client, feed, &mut groups, additions);
+                let groups = &mut *self.subscriptions.lock();
+                let (additions, has_undescribed) = self.rehome(groups, demand);
+                self.add(client, feed, groups, additions);
                 groups.retain(|home, group| matches!(home, Home::Declared(_)) || !group.is_empty());
                 if has_undescribed {
                     undescribed.notify_one();
@@ -52,6 +53,25 @@ impl OpcDa {
             () = connections => {}
             () = descriptions => {}
             () = subscriptions => {}
+        }
+    }
+
+    /// Brings the cache up to what a read of the device gave.
+    pub(super) fn cache(&self, tags: &[TagIndex], samples: &[Sample]) {
+        let (groups, mut by_home) = (self.subscriptions.lock(), HashMap::<Home, Vec<_>>::new());
+        let known = self.tags.lock();
+        for (tag, sample) in tags.iter().zip(samples) {
+            known
+                .get(*tag)
+                .home
+                .into_iter()
+                .for_each(|home| by_home.entry(home).or_default().push((*tag, sample.clone())));
+        }
+        drop(known);
+        for (home, samples) in by_home {
+            if let Some(group) = groups.get(&home) {
+                group.overrule(samples);
+            }
         }
     }
 

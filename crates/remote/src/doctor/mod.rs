@@ -9,12 +9,11 @@ use tagwire_dcom::com::Interface;
 use tagwire_dcom::export::Sinks;
 use tagwire_dcom::{Guid, Host};
 use tagwire_opc::SINK_INTERFACES;
-use tagwire_opc::da::{DataSource, IOPCAsyncIO2, IOPCDataCallback, IOPCServer};
+use tagwire_opc::da::IOPCServer;
 use tokio::sync::watch;
 use tokio::time::timeout;
 
 pub use self::advice::advice;
-use crate::advice::Advice;
 use crate::group::Group;
 use crate::server_list::{ServerList, class_of};
 use crate::session::{Session, Tidy};
@@ -188,17 +187,14 @@ impl Examination<'_> {
         let sinks = Sinks::new(self.options.for_sinks(), &SINK_INTERFACES);
         let offer = Arc::new(sinks.offer(&session.host, sink.clone())?);
         let listen = async {
-            let advice =
-                Advice::new::<dyn IOPCDataCallback>(&group.object, offer.clone(), &session.tidy)
-                    .await?;
-            *group.removal.advice.lock() = Some(advice);
+            let refresher = sink.connect(&group, session, &sinks, &offer).await?;
             if !has_item {
                 return Ok(format!("the server took a sink at {}", offer.address));
             }
             // Only to hurry the first callback; it may well come without.
-            let _ =
-                group.object.query::<dyn IOPCAsyncIO2>().await?.refresh(DataSource::CACHE, 1).await;
+            refresher.refresh().await;
             timeout(self.options.timeout, heard.changed()).await.map_err(|_| Sink::silence())?.ok();
+            heard.borrow().clone()?;
             Ok(format!("a value arrived at {}", offer.address))
         };
         listen.await.map_err(|error| Sink::failure(&offer, error))

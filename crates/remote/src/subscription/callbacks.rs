@@ -1,6 +1,6 @@
 //! Taking a group's callbacks, and proving that they still come.
 //!
-//! Silence may mean steady values or a blocked port, and DA 2 has no keep-alive. So a group that is
+//! Silence may mean steady values or a blocked port, and only DA 3.0 has a keep-alive. So a group that is
 //! silent is asked for a refresh, and one that does not deliver it is polled instead.
 
 use std::convert::Infallible;
@@ -8,128 +8,29 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-use async_trait::async_trait;
 use tagwire_dcom::export::Offer;
-use tagwire_dcom::{Outcome, object, ok};
-use tagwire_model::{Hresult, Quality, Sample, Timestamp, Value};
-use tagwire_opc::da::{DataSource, IOPCAsyncIO2, IOPCDataCallback};
-use tokio::sync::watch;
+use tagwire_model::{Hresult, Quality};
+use tagwire_opc::da::IOPCGroupStateMgt2;
 use tokio::time::{Instant, sleep_until, timeout_at};
 use tracing::{debug, info, warn};
 
-use super::Table;
+use super::sink::{Heard, Refresher, Sink};
 use super::worker::Worker;
-use crate::advice::Advice;
 use crate::client::Shared;
-use crate::group::checked;
 use crate::{Cause, Error, Step};
 
 /// Even a busy group is refreshed this often, since most servers do not repeat a callback that failed.
 const REFRESH_PERIOD: Duration = Duration::from_secs(60);
 /// A server can hang for most of a minute on a callback that is blocked, so retries become rare.
 const LONGEST_RETRY: Duration = Duration::from_secs(3600);
-const REFRESH: u32 = 1;
+/// The least time between the refreshes that reads of the device call for.
+const RESYNC_PAUSE: Duration = Duration::from_secs(1);
 
 /// How a client's callbacks have fared, over all its groups and sessions.
 #[derive(Default)]
 pub(crate) struct CallbackRecord {
     /// While they fail: the latest pause, and its end.
     retry: Option<(Duration, Instant)>,
-}
-
-pub(crate) struct Sink {
-    table: Arc<Table>,
-    epoch: u64,
-    heard: watch::Sender<()>,
-}
-
-object!(Sink: IOPCDataCallback);
-
-impl Sink {
-    /// The receiver changes with every callback.
-    pub fn new(table: Arc<Table>) -> (Arc<Self>, watch::Receiver<()>) {
-        let (heard, receiver) = watch::channel(());
-        (Arc::new(Self { epoch: table.mark().epoch, table, heard }), receiver)
-    }
-
-    /// Explains a failure to connect this sink, or to hear from it.
-    pub fn failure(offer: &Offer, error: Error) -> Error {
-        let cause = match error.code {
-            Hresult::E_NOINTERFACE | Hresult::CONNECT_E_ADVISELIMIT => Cause::Other,
-            _ if offer.was_reached() => Cause::CallbacksRefused,
-            _ => Cause::CallbacksBlocked,
-        };
-        Error {
-            step: Step::Callback,
-            cause,
-            detail: format!("to {}: {}", offer.address, error.detail),
-            ..error
-        }
-    }
-
-    pub fn silence() -> Error {
-        Error::new(
-            Step::Callback,
-            Cause::Other,
-            Hresult::RPC_E_TIMEOUT,
-            "a refresh was asked for and did not come",
-        )
-    }
-}
-
-#[async_trait]
-impl IOPCDataCallback for Sink {
-    async fn on_data_change(
-        &self,
-        transaction: u32,
-        _: u32,
-        _: Hresult,
-        _: Hresult,
-        items: Vec<u32>,
-        values: Vec<Value>,
-        qualities: Vec<Quality>,
-        times: Vec<Timestamp>,
-        codes: Vec<Hresult>,
-    ) -> Outcome<()> {
-        let parts = values.into_iter().zip(qualities).zip(times.into_iter().zip(codes));
-        let samples = parts.map(|((value, quality), (time, error))| {
-            checked(Sample { value, time, quality, error })
-        });
-        if self.table.called_back(self.epoch, transaction != 0, items.into_iter().zip(samples)) {
-            self.heard.send_replace(());
-        }
-        ok(())
-    }
-
-    async fn on_read_complete(
-        &self,
-        _: u32,
-        _: u32,
-        _: Hresult,
-        _: Hresult,
-        _: Vec<u32>,
-        _: Vec<Value>,
-        _: Vec<Quality>,
-        _: Vec<Timestamp>,
-        _: Vec<Hresult>,
-    ) -> Outcome<()> {
-        ok(())
-    }
-
-    async fn on_write_complete(
-        &self,
-        _: u32,
-        _: u32,
-        _: Hresult,
-        _: Vec<u32>,
-        _: Vec<Hresult>,
-    ) -> Outcome<()> {
-        ok(())
-    }
-
-    async fn on_cancel_complete(&self, _: u32, _: u32) -> Outcome<()> {
-        ok(())
-    }
 }
 
 impl Shared {
@@ -205,61 +106,66 @@ impl Worker<'_> {
         let offer =
             Arc::new(offer.map_err(|error| Error::at(Step::Callback, Cause::Other, error))?);
         let listen = async {
-            let io = self.group.object.query::<dyn IOPCAsyncIO2>().await?;
             let mut advising =
                 Advising { client: self.client, offer: &offer, since: Some(Instant::now()) };
-            let advice = Advice::new::<dyn IOPCDataCallback>(
-                &self.group.object,
-                offer.clone(),
-                &self.session.tidy,
-            )
-            .await;
+            let refresher =
+                sink.connect(&self.group, self.session, &self.client.sinks, &offer).await;
             advising.since.take();
-            *self.group.removal.advice.lock() = Some(advice?);
+            let refresher = refresher?;
             let shutdown = async {
                 let _ = heard.clone().changed().await;
+                self.ask_for_keep_alives().await;
                 self.session.hear_of_shutdown(&self.client.sinks).await;
                 std::future::pending().await
             };
             tokio::select! {
-                failure = self.listen(&*io, heard.clone()) => failure,
+                failure = self.listen(&refresher, heard.clone()) => failure,
                 never = shutdown => never,
             }
         };
         listen.await.map_err(|error| Sink::failure(&offer, error))
     }
 
-    async fn listen(
-        &self,
-        io: &dyn IOPCAsyncIO2,
-        mut heard: watch::Receiver<()>,
-    ) -> Result<Infallible, Error> {
+    /// They spare a quiet group its refreshes. Where they are refused or do not come, those go on.
+    async fn ask_for_keep_alives(&self) {
+        let period = u32::try_from(self.client.options.timeout.as_millis() / 5).unwrap_or(u32::MAX);
+        if let Ok(group) = self.group.object.query::<dyn IOPCGroupStateMgt2>().await {
+            let _ = group.set_keep_alive(period).await;
+        }
+    }
+
+    async fn listen(&self, refresher: &Refresher, mut heard: Heard) -> Result<Infallible, Error> {
         let limit = self.client.options.timeout;
-        let (mut last, mut next_refresh) = (Instant::now(), Instant::now() + REFRESH_PERIOD);
+        let (mut last, mut refreshed, mut pause) = (Instant::now(), Instant::now(), REFRESH_PERIOD);
         loop {
-            let due = next_refresh.min(last + limit / 3);
-            if due <= Instant::now() || timeout_at(due, heard.changed()).await.is_err() {
-                let mut has_items = self.has_items.subscribe();
+            let due = (refreshed + pause).min(last + limit / 3);
+            let is_due = due <= Instant::now()
+                || tokio::select! {
+                    news = timeout_at(due, heard.changed()) => news.is_err(),
+                    () = self.table.overruled.notified() => { pause = RESYNC_PAUSE; continue }
+                };
+            if is_due {
+                let (mut has_items, before) = (self.has_items.subscribe(), heard.borrow().clone());
                 let proof = async {
-                    // One that the server refuses proves nothing, but a change that comes anyway does.
-                    let refresh = async {
-                        let _ = io.refresh(DataSource::CACHE, REFRESH).await;
+                    // A change that comes instead proves as much, but a keep-alive does not.
+                    let values = async {
+                        heard.wait_for(|now| *now != before || now.is_err()).await.is_ok()
                     };
-                    let _ = tokio::join!(refresh, heard.changed());
+                    tokio::join!(refresher.refresh(), values);
                 };
                 let is_proved = tokio::select! {
                     biased;
                     _ = has_items.wait_for(|has| !*has) => false,
                     proof = timeout_at(last + limit - limit / 10, proof) => proof.map(|()| true).map_err(|_| Sink::silence())?,
                 };
-                next_refresh = Instant::now() + REFRESH_PERIOD;
+                (refreshed, pause) = (Instant::now(), REFRESH_PERIOD);
                 if !is_proved {
                     last = Instant::now();
                     continue;
                 }
             }
             last = Instant::now();
-            if !self.pushing.swap(true, Ordering::Relaxed) {
+            if heard.borrow().clone()? > 0 && !self.pushing.swap(true, Ordering::Relaxed) {
                 self.has_been_called.store(true, Ordering::Relaxed);
                 if self.client.callbacks.lock().retry.take().is_some() {
                     info!(server = %self.client.url, "callbacks arrive again");

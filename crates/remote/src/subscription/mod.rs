@@ -2,6 +2,7 @@
 
 mod callbacks;
 mod inbox;
+mod sink;
 mod table;
 mod worker;
 
@@ -12,8 +13,9 @@ use tokio::task::AbortHandle;
 use tokio::time::timeout;
 use tracing::{debug, warn};
 
-pub(crate) use self::callbacks::{CallbackRecord, Sink};
+pub(crate) use self::callbacks::CallbackRecord;
 pub use self::inbox::Inbox;
+pub(crate) use self::sink::Sink;
 pub(crate) use self::table::Table;
 use self::worker::Worker;
 use crate::client::{Shared, State};
@@ -54,6 +56,11 @@ impl Subscription {
     /// Removes items. Nothing more is delivered for them.
     pub fn remove(&self, keys: impl IntoIterator<Item = u32>) {
         self.table.remove(keys);
+    }
+
+    /// Takes what a read of the device gave for its items, which the server may be slow to report.
+    pub fn overrule(&self, samples: impl IntoIterator<Item = (u32, Sample)>) {
+        self.table.overrule(samples);
     }
 
     /// Whether it has no items.

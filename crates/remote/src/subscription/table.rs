@@ -20,12 +20,20 @@ struct Slot {
     last: Option<Sample>,
     /// When it was added to the present group, until its first sample from there.
     new_since: Option<Instant>,
+    /// The server has reported it since the last loss, and so will go on.
+    is_live: bool,
 }
 
 impl Slot {
+    /// Takes a sample that does not come from the server.
+    fn stand_in(&mut self, key: u32, sample: Sample, changes: &mut Changes) {
+        self.take(key, sample, 0.0, changes);
+        self.is_live = false;
+    }
+
     #[inline]
     fn take(&mut self, key: u32, sample: Sample, band: f64, changes: &mut Changes) {
-        self.new_since = None;
+        (self.new_since, self.is_live) = (None, true);
         if self.last.as_ref().is_none_or(|last| sample.differs_from(last, band)) {
             changes.push((key, self.last.insert(sample).clone()));
         }
@@ -54,11 +62,14 @@ pub(crate) struct Table {
     deliver: Box<dyn Fn(Changes) + Send + Sync>,
     /// There is something for the worker to do.
     pub wake: Notify,
+    /// The table is ahead of what the server last sent. Until a refresh, the server would not report a
+    /// return to that.
+    pub overruled: Notify,
 }
 
 impl Table {
     pub fn new(deliver: Box<dyn Fn(Changes) + Send + Sync>) -> Self {
-        Self { inner: Mutex::default(), deliver, wake: Notify::new() }
+        Self { inner: Mutex::default(), deliver, wake: Notify::new(), overruled: Notify::new() }
     }
 
     fn change<T>(&self, change: impl FnOnce(&mut Inner, &mut Changes) -> T) -> T {
@@ -75,7 +86,14 @@ impl Table {
             for (key, item) in items {
                 let slot = inner.slots.entry(key).or_insert_with(|| {
                     inner.dirty.insert(key);
-                    Slot { item, of_type: VarType::EMPTY, band: 0.0, last: None, new_since: None }
+                    Slot {
+                        item,
+                        of_type: VarType::EMPTY,
+                        band: 0.0,
+                        last: None,
+                        new_since: None,
+                        is_live: false,
+                    }
                 });
                 changes.extend(slot.last.clone().map(|last| (key, last)));
             }
@@ -171,6 +189,21 @@ impl Table {
         })
     }
 
+    /// Takes a read of the device, for the items that are being kept up to date.
+    pub fn overrule(&self, samples: impl IntoIterator<Item = (u32, Sample)>) {
+        self.change(|inner, changes| {
+            for (key, sample) in samples {
+                if let Some(slot) = inner.slots.get_mut(&key).filter(|slot| slot.is_live) {
+                    slot.take(key, sample, slot.band, changes);
+                }
+            }
+            if !changes.is_empty() {
+                inner.callbacks += 1;
+                self.overruled.notify_one();
+            }
+        });
+    }
+
     /// Delivers samples that the worker made itself.
     pub fn set(&self, samples: impl Iterator<Item = (u32, Sample)>) {
         self.change(|inner, changes| {
@@ -179,7 +212,7 @@ impl Table {
                     .slots
                     .get_mut(&key)
                     .into_iter()
-                    .for_each(|slot| slot.take(key, sample.clone(), 0.0, changes));
+                    .for_each(|slot| slot.stand_in(key, sample.clone(), changes));
             }
         });
     }
@@ -190,7 +223,7 @@ impl Table {
         self.change(|inner, changes| {
             inner.epoch += 1;
             for (key, slot) in &mut inner.slots {
-                slot.take(*key, Sample::unknown(slot.of_type, quality, now), 0.0, changes);
+                slot.stand_in(*key, Sample::unknown(slot.of_type, quality, now), changes);
             }
         });
     }
@@ -244,6 +277,18 @@ mod tests {
         assert!(!table.called_back(began.epoch, false, good(50.0)));
         table.polled(began, PATIENCE, good(40.0));
         assert_eq!(heard(), ["0.0 Bad (communication failure)"]);
+    }
+
+    #[tokio::test]
+    async fn a_device_read_counts_only_while_the_server_reports_the_item() {
+        let (table, heard) = table();
+        table.overrule(good(10.0));
+        table.called_back(0, false, good(20.0));
+        table.overrule(good(30.0));
+        table.overruled.notified().await;
+        table.spoil(Quality::COMM_FAILURE);
+        table.overrule(good(40.0));
+        assert_eq!(heard(), ["20.0 Good", "30.0 Good", "0.0 Bad (communication failure)"]);
     }
 
     #[tokio::test]

@@ -1,44 +1,20 @@
-//! Browsing through the one position that a server object keeps.
+//! Browsing before DA 3.0, through the one position that a server object keeps.
 
 use std::collections::HashSet;
 use std::sync::Arc;
 
 use tagwire_dcom::com::standard::IEnumString;
-use tagwire_model::{Access, Hresult, Listing, Place, Text, VarType};
+use tagwire_model::{Access, Child, Hresult, Place, Text};
 use tagwire_opc::da::{BrowseKind, Direction, IOPCBrowseServerAddressSpace, Organization};
 use tokio::sync::{MappedMutexGuard, MutexGuard};
 
+use super::{ItemFilter, MAX_DEPTH, Progress, if_allowed};
+use crate::Error;
 use crate::enumerate::{self, MAX_ENTRIES};
 use crate::session::Session;
-use crate::{Client, Error};
 
-/// A tree that is deeper is taken to run in a circle.
-const MAX_DEPTH: usize = 100;
 /// With fewer leaves, asking for each id is no slower than a flat listing.
 const MANY_LEAVES: usize = 8;
-
-/// Is told of each further number of names that a listing has found.
-pub type Progress<'a> = &'a (dyn Fn(usize) + Sync);
-
-/// Narrows a listing of items, on the server.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct ItemFilter {
-    /// `EMPTY` for any.
-    pub of_type: VarType,
-    /// Access rights, of which an item must have one; 0 for any.
-    pub rights: u32,
-}
-
-/// A branch or an item.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Entry {
-    /// Its name within its branch.
-    pub name: String,
-    /// Its full id. A branch may have none.
-    pub id: String,
-    /// Whether it has children.
-    pub is_branch: bool,
-}
 
 pub(crate) struct Browser {
     server: Arc<dyn IOPCBrowseServerAddressSpace>,
@@ -47,14 +23,6 @@ pub(crate) struct Browser {
     at: Option<Place>,
     /// Cleared once a flat listing has been of no use.
     flat_helps: bool,
-}
-
-/// `None` where the server said no.
-fn if_allowed<T>(result: Result<T, Error>) -> Result<Option<T>, Error> {
-    match result {
-        Err(error) if error.is_answer() => Ok(None),
-        result => result.map(Some),
-    }
 }
 
 impl Browser {
@@ -136,7 +104,7 @@ impl Browser {
         enumerate::up_to(limit, next).await
     }
 
-    async fn all_names(
+    pub(super) async fn all_names(
         &self,
         kind: BrowseKind,
         filter: ItemFilter,
@@ -145,7 +113,7 @@ impl Browser {
         self.names(kind, filter, MAX_ENTRIES, progress).await?.ok_or_else(enumerate::endless)
     }
 
-    async fn id(&self, name: &str) -> Result<Text, Error> {
+    pub(super) async fn id(&self, name: &str) -> Result<Text, Error> {
         Ok(self.server.item_id(name.into()).await?.out)
     }
 
@@ -191,7 +159,7 @@ impl Browser {
     }
 
     /// Every item under `top`, by name and id.
-    async fn items(
+    pub(super) async fn items(
         &mut self,
         top: &Place,
         filter: ItemFilter,
@@ -223,112 +191,43 @@ impl Browser {
         }
         Ok(items)
     }
-}
 
-impl Session {
-    /// The id of some item that can be read, found without listing the whole address space.
-    pub(crate) async fn first_item(&self) -> Result<Option<Text>, Error> {
-        let search = async {
-            let (mut browser, mut pending) = (Browser::of(self).await?, vec![Place::default()]);
-            let readable = ItemFilter { rights: Access::Read.bits(), ..ItemFilter::default() };
-            for _ in 0..MAX_DEPTH {
-                let Some(place) = pending.pop() else { break };
-                browser.go(&place).await?;
-                if let Some(name) =
-                    browser.all_names(BrowseKind::LEAF, readable, &|_| {}).await?.first()
-                {
-                    return browser.id_or_name(name).await.map(Some);
-                }
-                let branches =
-                    browser.all_names(BrowseKind::BRANCH, ItemFilter::default(), &|_| {}).await?;
-                pending.extend(branches.iter().rev().map(|name| place.child(name)));
-            }
-            Ok(None)
-        };
-        Ok(if_allowed(search.await)?.flatten())
-    }
-}
-
-impl Client {
-    /// Whether a place exists.
-    pub async fn has_branch(&self, place: &Place) -> Result<bool, Error> {
-        let session = self.session().await?;
-        let mut browser = Browser::of(&session).await?;
-        Ok(if_allowed(browser.go(place).await)?.is_some())
+    /// The browser, moved to a place.
+    pub(super) async fn at<'a>(
+        session: &'a Session,
+        place: &Place,
+    ) -> Result<MappedMutexGuard<'a, Self>, Error> {
+        let mut browser = Self::of(session).await?;
+        browser.go(place).await?;
+        Ok(browser)
     }
 
-    /// The branch with this id, or at the end of this path of names.
-    pub async fn find_branch(&self, text: &str) -> Result<Option<Place>, Error> {
-        let path = |separator| Place {
-            anchor: String::new(),
-            path: text.split(separator).filter(|name| !name.is_empty()).map(String::from).collect(),
-        };
-        for place in [path('.'), Place { anchor: text.into(), path: Vec::new() }, path('/')] {
-            if self.has_branch(&place).await? {
-                return Ok(Some(place));
+    /// The branches here, whose ids may be empty, then the leaves.
+    pub(super) async fn children(&mut self, progress: Progress<'_>) -> Result<Vec<Child>, Error> {
+        let (all, mut children) = (ItemFilter::default(), Vec::new());
+        for name in self.all_names(BrowseKind::BRANCH, all, progress).await? {
+            let id = if_allowed(self.id(&name).await)?.unwrap_or_default();
+            children.push(Child { name, id, is_branch: true, is_item: false });
+        }
+        let leaf = |(name, id)| Child { name, id, is_branch: false, is_item: true };
+        children.extend(self.leaves(all, progress).await?.into_iter().map(leaf));
+        Ok(children)
+    }
+
+    /// The id of some item under the root that can be read.
+    pub(super) async fn first_item(&mut self) -> Result<Option<Text>, Error> {
+        let mut pending = vec![Place::default()];
+        let readable = ItemFilter { rights: Access::Read.bits(), ..ItemFilter::default() };
+        for _ in 0..MAX_DEPTH {
+            let Some(place) = pending.pop() else { break };
+            self.go(&place).await?;
+            if let Some(name) = self.all_names(BrowseKind::LEAF, readable, &|_| {}).await?.first() {
+                return self.id_or_name(name).await.map(Some);
             }
+            let branches =
+                self.all_names(BrowseKind::BRANCH, ItemFilter::default(), &|_| {}).await?;
+            pending.extend(branches.iter().rev().map(|name| place.child(name)));
         }
         Ok(None)
-    }
-
-    /// The names at a place, or the ids of all items under it.
-    pub async fn list(
-        &self,
-        place: &Place,
-        listing: Listing,
-        filter: ItemFilter,
-    ) -> Result<Vec<Text>, Error> {
-        let session = self.session().await?;
-        let mut browser = Browser::of(&session).await?;
-        browser.go(place).await?;
-        match listing {
-            Listing::Branches => {
-                browser.all_names(BrowseKind::BRANCH, ItemFilter::default(), &|_| {}).await
-            }
-            Listing::Leaves => browser.all_names(BrowseKind::LEAF, filter, &|_| {}).await,
-            Listing::Flat => Ok(browser
-                .items(place, filter, &|_| {})
-                .await?
-                .into_iter()
-                .map(|(_, id)| id)
-                .collect()),
-        }
-    }
-
-    /// The full id for a name at a place; for an empty name, that of the place.
-    pub async fn item_id(&self, place: &Place, name: &str) -> Result<Text, Error> {
-        let session = self.session().await?;
-        let mut browser = Browser::of(&session).await?;
-        browser.go(place).await?;
-        browser.id(name).await
-    }
-
-    /// The branches and items at a place, or with `recursive` all items under it.
-    pub async fn browse(
-        &self,
-        place: &Place,
-        recursive: bool,
-        progress: Progress<'_>,
-    ) -> Result<Vec<Entry>, Error> {
-        let session = self.session().await?;
-        let (mut browser, all, mut entries) =
-            (Browser::of(&session).await?, ItemFilter::default(), Vec::new());
-        let entry = |(name, id): (Text, Text), is_branch| Entry {
-            name: name.to_string(),
-            id: id.to_string(),
-            is_branch,
-        };
-        let items = if recursive {
-            browser.items(place, all, progress).await?
-        } else {
-            browser.go(place).await?;
-            for name in browser.all_names(BrowseKind::BRANCH, all, progress).await? {
-                let id = if_allowed(browser.id(&name).await)?.unwrap_or_default();
-                entries.push(entry((name, id), true));
-            }
-            browser.leaves(all, progress).await?
-        };
-        entries.extend(items.into_iter().map(|item| entry(item, false)));
-        Ok(entries)
     }
 }
