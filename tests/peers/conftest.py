@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from harness.alarmed import Alarmed
 from harness.da import Group
 from harness.double.machine import Machine
 from harness.namespace import FarSide
@@ -159,3 +160,8 @@ def new_sink():
 @pytest.fixture
 def sink(new_sink):
     return new_sink()
+
+
+@pytest.fixture
+def plant(request, serve, new_sink):
+    return Alarmed(serve, new_sink, second=getattr(request, "param", False))

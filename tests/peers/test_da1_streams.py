@@ -78,6 +78,13 @@ def test_l6_l7_l8_l9_every_type_and_array(serve, new_sink, name):
         assert stream.next().values == [empty]
 
 
+def test_d19_no_address_gets_out(group, new_sink):
+    (handle,) = group.add("Bucket Brigade.ArrayOfString")
+    group.write(handle, (v.ARRAY | v.BSTR, ["x"]))
+    group.read(handle)
+    assert Stream(group, new_sink, DATA).sink.next().data[32:48] == b"\x08\x20" + bytes(14)
+
+
 def test_l1_l2_connections(group, new_sink):
     data = group.items[IDataObject]
     spare = new_sink(implements=[IAdviseSink])

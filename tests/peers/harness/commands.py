@@ -121,14 +121,14 @@ class Terminal:
 
 
 class Watch:
-    """`watch --json` in the background. Leaving the block stops it as Ctrl-C does."""
+    """`watch` or `events` in the background. Leaving the block stops it as Ctrl-C does."""
 
-    def __init__(self, *args, login=OPERATOR):
+    def __init__(self, *args, login=OPERATOR, command="watch"):
         self.folder = tempfile.TemporaryDirectory()
         self.taken = 0
         with self._open("output", "w") as output, self._open("log", "w") as log:
             self.process = subprocess.Popen(
-                command_line("watch", *args, "--json"),
+                command_line(command, *args, "--json"),
                 env=environment(login),
                 stdin=subprocess.DEVNULL,
                 stdout=output,

@@ -39,7 +39,6 @@ class _Reader:
         vt, payload = self.take("H6x8s")
         if vt in CODES:
             return Variant(vt, unpack_from("<" + CODES[vt], payload)[0])
-        assert not any(payload), "an address got out"
         if not vt & ARRAY:
             assert vt in (EMPTY, BSTR)
             return Variant(vt, self.text() if vt else None)
