@@ -6,6 +6,7 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use tagwire_model::{Child, Hresult, ItemInfo, Listing, Place, Property, Sample, Text, Value, Vqt};
 
+use crate::alarm::AlarmServer;
 use crate::{Feed, Filter};
 
 /// A driver's number for a tag. Numbers are small, and each always means the same place, type and rights.
@@ -59,6 +60,11 @@ pub trait Driver: Any + Send + Sync {
 
     /// The server that its items belong to, if they do.
     fn other_server(&self) -> Option<&dyn OtherServer> {
+        None
+    }
+
+    /// The server whose alarms it brings in, if it does.
+    fn alarm_server(&self) -> Option<&dyn AlarmServer> {
         None
     }
 

@@ -10,6 +10,7 @@ use parking_lot::{Mutex, RwLock};
 use tagwire_model::Hresult;
 use tokio::time::{Instant, timeout_at};
 
+use crate::alarm::Alarms;
 use crate::item::WeakItem;
 use crate::shelf::Shelf;
 use crate::{AddressSpace, Item, scan};
@@ -26,10 +27,11 @@ pub struct Engine {
     pub(crate) strays: Mutex<Vec<WeakItem>>,
     pub(crate) shelf: Mutex<Shelf>,
     pub(crate) job_timeout: Mutex<Duration>,
+    pub(crate) alarms: Arc<Alarms>,
 }
 
 impl Engine {
-    /// Starts the engine on the current runtime. Nothing is read until someone asks.
+    /// Starts the engine on the current runtime. Nothing is read until a client or an alarm asks.
     pub fn start(space: AddressSpace, job_timeout: Duration) -> Arc<Self> {
         let engine = Arc::new_cyclic(|engine| Self {
             this: engine.clone(),
@@ -37,14 +39,24 @@ impl Engine {
             strays: Mutex::default(),
             shelf: Mutex::default(),
             job_timeout: job_timeout.into(),
+            alarms: Arc::default(),
         });
+        engine.alarms.define(&engine.space());
         engine.space().sources.iter().for_each(|origin| origin.start(&engine.this, None));
+        engine.watch_alarms();
         engine
     }
 
     /// Lets the writes that are queued end, then stops the drivers, each for up to `limit`.
     pub async fn stop(&self, limit: Duration) {
+        // Sources that stop must not raise alarms that the next run would inherit.
+        self.alarms.stop();
         join_all(self.space().sources.iter().map(|origin| origin.stop(limit))).await;
+    }
+
+    /// Its conditions and events.
+    pub fn alarms(&self) -> &Arc<Alarms> {
+        &self.alarms
     }
 
     /// The address space as it is now, for browsing.

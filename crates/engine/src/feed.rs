@@ -1,9 +1,11 @@
 //! How a driver tells the engine what no read has asked for.
 
 use std::panic::AssertUnwindSafe;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Weak};
 
 use futures_util::FutureExt;
+use tagwire_model::event::Event;
 use tagwire_model::{Quality, Sample};
 use tokio::sync::Notify;
 use tracing::error;
@@ -16,18 +18,27 @@ use crate::{Driver, Engine, Found, Rate, TagIndex};
 pub struct Feed {
     engine: Weak<Engine>,
     source: SourceId,
+    name: Arc<str>,
     news: Arc<Notify>,
+    is_retired: Arc<AtomicBool>,
 }
 
 impl Feed {
     pub(crate) fn new(engine: Weak<Engine>, origin: &Origin) -> Self {
-        Self { engine, source: origin.id, news: origin.news.clone() }
+        Self {
+            engine,
+            source: origin.id,
+            name: origin.name.as_str().into(),
+            news: origin.news.clone(),
+            is_retired: origin.is_retired.clone(),
+        }
     }
 
-    pub(crate) async fn run(self, name: String, driver: Arc<dyn Driver>) {
+    pub(crate) async fn run(self, driver: Arc<dyn Driver>) {
         let _ = AssertUnwindSafe(driver.publish(self.clone())).catch_unwind().await;
         if let Some(engine) = self.engine.upgrade() {
-            error!(source = name, "items turn bad: its driver failed");
+            error!(source = &*self.name, "items turn bad: its driver failed");
+            self.note_connection(Some("its driver failed"));
             engine.shelf.lock().fall_silent(self.source, u64::MAX);
         }
     }
@@ -60,6 +71,20 @@ impl Feed {
     pub fn rescan(&self) {
         if let Some(engine) = self.engine.upgrade() {
             engine.change_shelf(|shelf| shelf.prompt_all(self.source, |_| true));
+        }
+    }
+
+    /// Takes why the source is lost, or `None` when it answers. Each change is an event.
+    pub fn note_connection(&self, problem: Option<&str>) {
+        // One that a new configuration has replaced no longer speaks for its name.
+        let engine = self.engine.upgrade().filter(|_| !self.is_retired.load(Ordering::Relaxed));
+        engine.inspect(|engine| engine.alarms.note_connection(&self.name, problem));
+    }
+
+    /// Takes the events of the driver's [alarm server](Driver::alarm_server), under the names that they have here.
+    pub fn relay(&self, events: Vec<Event>) {
+        if let Some(engine) = self.engine.upgrade() {
+            engine.alarms.relay(self.source, events);
         }
     }
 

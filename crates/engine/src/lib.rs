@@ -1,8 +1,9 @@
-//! Between drivers and fronts: the address space, the shelf and its cache, subscriptions and jobs.
-//! It knows no protocol.
+//! Between drivers and fronts: the address space, the shelf and its cache, subscriptions, jobs and
+//! alarms. It knows no protocol.
 //!
 //! This crate is internal to tagwire: its API may change in any release.
 
+pub mod alarm;
 mod allowance;
 mod driver;
 mod engine;

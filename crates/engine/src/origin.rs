@@ -1,7 +1,7 @@
 //! A source as the engine runs it, from the configuration that brings it to the one that drops it.
 
 use std::fmt;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, LazyLock, OnceLock, Weak};
 use std::time::Duration;
 
@@ -27,6 +27,7 @@ pub(crate) struct Origin {
     pub driver: Arc<dyn Driver>,
     /// Tells a driver that publishes of new demand.
     pub news: Arc<Notify>,
+    pub is_retired: Arc<AtomicBool>,
     pub writes: OnceLock<WriteQueue>,
     publisher: OnceLock<AbortHandle>,
 }
@@ -38,6 +39,7 @@ impl Origin {
             name: name.into(),
             driver,
             news: Arc::default(),
+            is_retired: Arc::default(),
             writes: OnceLock::new(),
             publisher: OnceLock::new(),
         })
@@ -58,14 +60,14 @@ impl Origin {
         let feed = Feed::new(engine.clone(), self);
         self.driver.attach(feed.clone());
         if self.driver.publishes() {
-            self.publisher.get_or_init(|| {
-                tokio::spawn(feed.run(self.name.clone(), self.driver.clone())).abort_handle()
-            });
+            self.publisher
+                .get_or_init(|| tokio::spawn(feed.run(self.driver.clone())).abort_handle());
         }
     }
 
     /// Stops it once the write that is under way has ended. No item leads to it any more.
     pub fn retire(self: Arc<Self>, limit: Duration) {
+        self.is_retired.store(true, Ordering::Relaxed);
         self.driver.retire();
         tokio::spawn(async move { self.stop(limit).await });
     }

@@ -28,6 +28,23 @@ const KNOWN: [(u32, &str, Option<&str>); 12] = [
     (103, "Low EU", Some("_LowEU")),
 ];
 
+/// The descriptions of the properties from 300 on, which items with alarms have.
+const OF_ALARMS: [&str; 13] = [
+    "Condition Status",
+    "Alarm Quick Help",
+    "Alarm Area List",
+    "Primary Alarm Area",
+    "Condition Logic",
+    "Limit Exceeded",
+    "Deadband",
+    "HiHi Limit",
+    "Hi Limit",
+    "Lo Limit",
+    "LoLo Limit",
+    "Rate of Change Limit",
+    "Deviation Limit",
+];
+
 /// The properties that need no read.
 fn fixed(info: &ItemInfo, id: u32) -> Option<Value> {
     let text = |text: &str| (!text.is_empty()).then(|| text.into());
@@ -77,8 +94,32 @@ async fn described(item: &Item) -> Result<Binding, Hresult> {
 }
 
 impl Engine {
-    /// The properties that an item has.
+    /// The properties that an item has. Those of our alarms take the place of another server's.
     pub async fn properties(&self, item: &Item) -> Result<Vec<Property>, Hresult> {
+        let mut properties = self.source_properties(item).await?;
+        for (id, value) in self.alarms.properties(item.id()) {
+            let description = OF_ALARMS[id as usize - 300].into();
+            properties.retain(|property| property.id != id);
+            properties.push(Property { id, description, of_type: value.var_type(), item_id: None });
+        }
+        Ok(properties)
+    }
+
+    /// The values of properties. Value, quality and time come from one read of the device.
+    pub async fn property_values(
+        &self,
+        item: &Item,
+        ids: &[u32],
+    ) -> Result<Vec<Result<Value, Hresult>>, Hresult> {
+        let mut values = self.source_property_values(item, ids).await?;
+        for (own, value) in self.alarms.properties(item.id()) {
+            let asked = ids.iter().zip(&mut values).filter(|(id, _)| **id == own);
+            asked.for_each(|(_, answer)| *answer = Ok(value.clone()));
+        }
+        Ok(values)
+    }
+
+    async fn source_properties(&self, item: &Item) -> Result<Vec<Property>, Hresult> {
         let Binding { origin, tag, .. } = described(item).await?;
         let Some(server) = origin.driver.other_server() else {
             return Ok(item.properties());
@@ -92,8 +133,7 @@ impl Engine {
         Ok(properties)
     }
 
-    /// The values of properties. Value, quality and time come from one read of the device.
-    pub async fn property_values(
+    async fn source_property_values(
         &self,
         item: &Item,
         ids: &[u32],

@@ -118,6 +118,9 @@ impl Engine {
                 shelf.answer(source)
             }
         });
+        if is_news {
+            self.alarms.note_connection(name, problem);
+        }
         match problem {
             Some(problem) if is_news => warn!(source = name, "items turn bad: {problem}"),
             None if is_news => info!(source = name, "the source answers again"),

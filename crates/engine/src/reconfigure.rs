@@ -16,6 +16,7 @@ impl Engine {
         let mut strays = self.strays.lock();
         let old = self.space();
         let succession = space.succeed(&old);
+        self.alarms.define(&space);
 
         // While this is held, no item is looked up and no write is admitted.
         let mut current = self.space.write();
@@ -37,5 +38,7 @@ impl Engine {
         succession.retired.into_iter().for_each(|origin| origin.retire(job_timeout));
         drop(current);
         *strays = held.iter().map(Item::downgrade).collect();
+        self.alarms.note_configuration();
+        self.watch_alarms();
     }
 }

@@ -8,6 +8,7 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::time::Instant;
 use tracing::{info, warn};
 
+use crate::alarm::Alarms;
 use crate::engine::ask_driver;
 use crate::item::Binding;
 use crate::origin::{Origin, SourceId};
@@ -80,6 +81,12 @@ impl Writes {
             record(actor, item, value, *code);
         }
     }
+
+    fn announce(&self, alarms: &Alarms, actor: &Actor, codes: &[Hresult]) {
+        for ((item, (_, value)), code) in self.items.iter().zip(&self.values).zip(codes) {
+            alarms.note_write(actor, item.id(), value, *code);
+        }
+    }
 }
 
 struct Part {
@@ -108,6 +115,7 @@ impl WriteQueue {
                 let Ok(part) = part else { continue };
                 let codes = engine.carry_out(&part).await;
                 part.writes.record(&part.actor, &codes);
+                part.writes.announce(&engine.alarms, &part.actor, &codes);
                 drop(part.done.send(codes));
             }
         });
@@ -121,13 +129,17 @@ impl WriteQueue {
     }
 }
 
-fn record(actor: &Actor, item: &Item, value: &Vqt, result: Hresult) {
-    let Actor { user, front, peer, .. } = actor;
+pub(crate) fn in_short(value: &Vqt) -> String {
     let mut value = value.to_string();
     if let Some((cut, _)) = value.char_indices().nth(LOGGED_LENGTH) {
         value.replace_range(cut.., "…");
     }
-    let item = &**item.id();
+    value
+}
+
+fn record(actor: &Actor, item: &Item, value: &Vqt, result: Hresult) {
+    let Actor { user, front, peer, .. } = actor;
+    let (item, value) = (&**item.id(), in_short(value));
     match result {
         Hresult::E_ACCESSDENIED if actor.grant.role() == Some(Role::Read) => {
             warn!(user, front, %peer, item, %value, %result, "write refused: the user may only read");

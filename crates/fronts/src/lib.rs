@@ -2,10 +2,12 @@
 //!
 //! This crate is internal to tagwire: its API may change in any release.
 //!
-//! [`da`] has the COM objects of a DA server and knows no transport; [`dcom`] puts them on a port.
+//! [`da`] and [`ae`] have the COM objects of the two servers and know no transport; [`dcom`] puts them on a port.
 //! [`adapter`] is the OPCAdapter's socket protocol.
 
 pub mod adapter;
+pub mod ae;
+mod common;
 mod connection;
 pub mod da;
 pub mod dcom;

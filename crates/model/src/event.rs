@@ -1,4 +1,6 @@
-//! What describes an event: its kind, and for a condition its state and what has changed.
+//! Events, and the bits that describe them.
+
+use crate::{Quality, Text, Timestamp, Value};
 
 /// The least severity.
 pub const MIN_SEVERITY: u32 = 1;
@@ -45,4 +47,94 @@ pub mod change {
     pub const MESSAGE: u16 = 0x40;
     /// One of its attributes.
     pub const ATTRIBUTE: u16 = 0x80;
+}
+
+/// The names of the attributes and categories that a gateway recognises in another server.
+pub mod name {
+    /// The attribute with the value that an event is about.
+    pub const VALUE: &str = "CV";
+    /// That with the limit which the value has passed.
+    pub const LIMIT: &str = "LIMIT";
+    /// That with the remark of an acknowledgement.
+    pub const COMMENT: &str = "ACK COMMENT";
+    /// The category of the news that a subscriber has missed events.
+    pub const EVENTS_LOST: &str = "Events lost";
+    /// That of the news that an area was enabled or disabled, of which its conditions say nothing.
+    pub const AREA_SWITCHED: &str = "Area enabled or disabled";
+}
+
+/// Something that has happened.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Event {
+    /// One bit of [`kind`].
+    pub kind: u32,
+    /// The server's number for its category.
+    pub category: u32,
+    /// The category's name; empty if the server does not say.
+    pub category_name: Text,
+    /// What it is about.
+    pub source: Text,
+    /// When it happened.
+    pub time: Timestamp,
+    /// How urgent it is.
+    pub severity: u32,
+    /// For people.
+    pub message: Text,
+    /// Who acted or acknowledged; else empty.
+    pub actor: Text,
+    /// What they remarked.
+    pub comment: Text,
+    /// The value that was measured or written; else `Empty`.
+    pub value: Value,
+    /// The rest of a condition event.
+    pub condition: Option<ConditionChange>,
+}
+
+/// How a condition stands after an event.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct ConditionChange {
+    /// Its name.
+    pub name: Text,
+    /// The sub-condition that it is in, or was in last.
+    pub sub_condition: Text,
+    /// Bits of [`change`].
+    pub changes: u16,
+    /// Bits of [`state`].
+    pub state: u16,
+    /// That of the values which it rests on.
+    pub quality: Quality,
+    /// Whether it waits for an acknowledgement.
+    pub ack_required: bool,
+    /// When it entered the sub-condition.
+    pub active_time: Timestamp,
+    /// With `active_time`, names this activation in an acknowledgement.
+    pub cookie: u32,
+    /// The limit of the sub-condition, if it has one.
+    pub limit: Option<f64>,
+}
+
+/// One activation of a condition, named as its event named it.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct AckTarget {
+    /// The condition's source.
+    pub source: Text,
+    /// Its name.
+    pub condition: Text,
+    /// The event's active time.
+    pub active_time: Timestamp,
+    /// The event's cookie.
+    pub cookie: u32,
+}
+
+impl Event {
+    /// What an acknowledgement of it has to name; `None` unless it is a condition event.
+    pub fn ack_target(&self) -> Option<AckTarget> {
+        let ConditionChange { name, active_time, cookie, .. } = self.condition.clone()?;
+        Some(AckTarget { source: self.source.clone(), condition: name, active_time, cookie })
+    }
+}
+
+/// Whether a condition in this state needs attention, and so is part of a refresh.
+pub fn is_standing(bits: u16) -> bool {
+    bits & state::ENABLED != 0 && (bits & state::ACTIVE != 0 || bits & state::ACKED == 0)
 }

@@ -1,5 +1,6 @@
 //! The tagwire command: configuration, wiring and subcommands.
 
+mod alarm_state;
 #[cfg(feature = "cid")]
 mod cid_xml;
 mod commands;

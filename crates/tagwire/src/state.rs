@@ -35,9 +35,19 @@ impl StateFolder {
 
     /// Where a configuration is kept once it has run. Servers that share the folder have a copy each.
     pub fn copy_of(&self, configuration: &Path) -> PathBuf {
+        self.place_for("applied", configuration)
+    }
+
+    /// Where the server that was started with this configuration, or none, keeps the state of its alarms.
+    pub fn alarm_file(&self, configuration: Option<&Path>) -> PathBuf {
+        configuration
+            .map_or_else(|| self.0.join("alarms.toml"), |path| self.place_for("alarms", path))
+    }
+
+    fn place_for(&self, folder: &str, configuration: &Path) -> PathBuf {
         let absolute = std::path::absolute(configuration).unwrap_or_else(|_| configuration.into());
         let names = absolute.components().filter(|part| matches!(part, Component::Normal(_)));
-        self.0.join("applied").join(names.collect::<PathBuf>())
+        self.0.join(folder).join(names.collect::<PathBuf>())
     }
 
     /// The user that [`admin`](Self::admin) has made, if it has.

@@ -314,9 +314,14 @@ impl Link {
         bump(&mut state.requests);
         match result {
             Ok(_) | Err(Failure::Busy) => {
-                (state.has_answered, state.not_before) = (true, None);
-                if std::mem::take(&mut state.strikes) > 0 {
-                    drop(state);
+                let is_first = !std::mem::replace(&mut state.has_answered, true);
+                let was_lost = std::mem::take(&mut state.strikes) > 0;
+                state.not_before = None;
+                drop(state);
+                if is_first || was_lost {
+                    self.0.feed.get().into_iter().for_each(|feed| feed.note_connection(None));
+                }
+                if was_lost {
                     info!(source = self.0.name, "the device answers again");
                     self.rescan();
                 }
@@ -340,6 +345,7 @@ impl Link {
         drop(state);
         if strikes == 1 {
             warn!(source = self.0.name, "the device is lost, and its items are bad: {reason}");
+            self.0.feed.get().into_iter().for_each(|feed| feed.note_connection(Some(reason)));
         }
         if strikes == demote_after {
             warn!(

@@ -17,6 +17,7 @@ pub use self::browse::Position;
 use self::mount::Mount;
 pub use self::tree::Filter;
 use self::tree::{BranchId, Tree};
+use crate::alarm::Alarm;
 use crate::item::Binding;
 use crate::origin::Origin;
 use crate::properties::{self, Constants};
@@ -82,6 +83,7 @@ impl Eq for ById {}
 pub struct AddressSpace {
     /// The first is that of `constants`.
     pub(crate) sources: Vec<Arc<Origin>>,
+    pub(crate) alarms: Vec<Arc<Alarm>>,
     by_id: HashSet<ById>,
     tree: Tree,
     /// The items that only a catalog shows.
@@ -99,6 +101,7 @@ impl Default for AddressSpace {
         let sources = vec![Origin::new("", constants.clone())];
         Self {
             sources,
+            alarms: Vec::new(),
             by_id: HashSet::new(),
             tree: Tree::new(),
             unlisted: Vec::new(),
@@ -152,6 +155,21 @@ impl AddressSpace {
             }
         }
         Ok(())
+    }
+
+    /// Sets the alarms on its items. An item may have one with each condition's name.
+    pub fn set_alarms(&mut self, alarms: Vec<Alarm>) {
+        self.alarms = alarms.into_iter().map(Arc::new).collect();
+    }
+
+    /// Those alarms.
+    pub fn alarms(&self) -> impl Iterator<Item = &Alarm> {
+        self.alarms.iter().map(Arc::as_ref)
+    }
+
+    /// Whether an item with this id is declared.
+    pub fn declares(&self, id: &str) -> bool {
+        self.by_id.contains(id)
     }
 
     fn item(&self, id: &str) -> Option<&Item> {

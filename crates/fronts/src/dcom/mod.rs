@@ -1,4 +1,4 @@
-//! The DCOM front: the DA server and OpcEnum on one port.
+//! The DCOM front: the DA server, the AE server and OpcEnum on one port.
 
 mod server_list;
 
@@ -6,25 +6,32 @@ use std::sync::Arc;
 
 use tagwire_dcom::auth::Accounts;
 pub use tagwire_dcom::auth::{Credentials, Level};
+use tagwire_dcom::com::Object;
 pub use tagwire_dcom::export::{Callbacks, Options};
 use tagwire_dcom::export::{Class, Create, Exporter};
 use tagwire_dcom::{Guid, guid};
 use tagwire_engine::{Actor, Engine, Users};
 use tagwire_model::Hresult;
 use tagwire_opc::SERVER_INTERFACES;
-use tagwire_opc::common::{CATEGORY_DA_1, CATEGORY_DA_2, CATEGORY_DA_3, SERVER_LIST_CLSID};
+use tagwire_opc::common::{
+    CATEGORY_AE, CATEGORY_DA_1, CATEGORY_DA_2, CATEGORY_DA_3, SERVER_LIST_CLSID,
+};
 use tokio::net::TcpListener;
 use tracing::warn;
 
 use self::server_list::{Entry, ServerList};
-use crate::da;
+use crate::{ae, da};
 
 /// The DA server's name.
 pub const DA_PROG_ID: &str = "Tagwire.DA.1";
 /// The DA server's class.
 pub const DA_CLSID: Guid = guid("1d782f14-ee34-4dee-aa17-0c940317cb99");
+/// The AE server's name.
+pub const AE_PROG_ID: &str = "Tagwire.AE.1";
+/// The AE server's class.
+pub const AE_CLSID: Guid = guid("c55ce7b6-c2ed-4477-9c2c-bde876f72b06");
 /// The classes that a second identity cannot take.
-pub const RESERVED_CLSIDS: [Guid; 2] = [Guid::nil(), SERVER_LIST_CLSID];
+pub const RESERVED_CLSIDS: [Guid; 3] = [Guid::nil(), SERVER_LIST_CLSID, AE_CLSID];
 
 /// How the front behaves.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -69,7 +76,12 @@ impl Settings {
         };
         let second =
             entry(self.clsid.unwrap_or(DA_CLSID), self.prog_id.as_deref().unwrap_or(DA_PROG_ID));
-        [entry(DA_CLSID, DA_PROG_ID), second].into()
+        let events = Entry {
+            description: "Tagwire OPC AE server",
+            categories: &[CATEGORY_AE],
+            ..entry(AE_CLSID, AE_PROG_ID)
+        };
+        [entry(DA_CLSID, DA_PROG_ID), second, events].into()
     }
 }
 
@@ -83,12 +95,18 @@ pub async fn serve(
     stop: impl Future<Output = ()>,
 ) {
     settings.warn_of_weak_modes();
-    let front = da::Front::new(engine, settings.limits, context);
-    let (identities, create) = (settings.identities(), da_factory(front.clone(), &users));
-    let mut classes: Vec<Class> = identities
-        .iter()
-        .map(|entry| Class { clsid: entry.clsid, open: false, create: create.clone() })
-        .collect();
+    let events = ae::Front::new(engine.clone());
+    let (data, identities) =
+        (da::Front::new(engine, settings.limits, context), settings.identities());
+    let class = |&Entry { clsid, .. }: &Entry| {
+        let (data, events) = (data.clone(), events.clone());
+        let connect = move |actor| match clsid {
+            AE_CLSID => events.connect(actor),
+            _ => data.connect(actor),
+        };
+        Class { clsid, open: false, create: factory(&users, connect) }
+    };
+    let mut classes: Vec<Class> = identities.iter().map(class).collect();
     classes.push(Class {
         clsid: SERVER_LIST_CLSID,
         open: settings.anonymous_server_list,
@@ -113,17 +131,21 @@ pub async fn serve(
     };
     let farewell = async {
         stop.await;
-        front.announce_shutdown("tagwire is stopping").await;
+        let reason = "tagwire is stopping";
+        tokio::join!(data.announce_shutdown(reason), events.announce_shutdown(reason));
     };
     tokio::select! {
-            biased;
-    () = follow_users => {}
-    () = exporter.clone().serve(listener) => {}
-            () = farewell => {}
-        }
+        biased;
+        () = follow_users => {}
+        () = exporter.clone().serve(listener) => {}
+        () = farewell => {}
+    }
 }
 
-fn da_factory(front: Arc<da::Front>, users: &Users) -> Create {
+fn factory(
+    users: &Users,
+    connect: impl Fn(Actor) -> Arc<dyn Object> + Send + Sync + 'static,
+) -> Create {
     let users = users.watch();
     Arc::new(move |caller| {
         let who = caller.login.user().ok_or(Hresult::E_ACCESSDENIED)?;
@@ -133,11 +155,6 @@ fn da_factory(front: Arc<da::Front>, users: &Users) -> Create {
             .find(|(user, _)| user.name == who.user)
             .map(|(_, grant)| grant.clone());
         let grant = grant.ok_or(Hresult::E_ACCESSDENIED)?;
-        Ok(front.connect(Actor {
-            user: who.user.clone(),
-            grant,
-            front: "dcom",
-            peer: caller.peer.ip(),
-        }))
+        Ok(connect(Actor { user: who.user.clone(), grant, front: "dcom", peer: caller.peer.ip() }))
     })
 }

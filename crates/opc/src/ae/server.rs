@@ -3,6 +3,7 @@
 use tagwire_dcom::com::Pointer;
 use tagwire_dcom::ndr::{Counted, Listed, Ndr, Reader, Writer};
 use tagwire_dcom::{Error, Guid, interface, ndr_struct};
+pub use tagwire_model::event::AckTarget;
 use tagwire_model::{Quality, Text, Timestamp, Value, VarType};
 
 use super::AreaListing;
@@ -70,19 +71,6 @@ ndr_struct! {
         /// The result for each of those.
         codes: Codes,
     }
-}
-
-/// One activation of a condition, named as its event named it.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct AckTarget {
-    /// The condition's source.
-    pub source: Text,
-    /// Its name.
-    pub condition: Text,
-    /// The event's active time.
-    pub active_time: Timestamp,
-    /// The event's cookie.
-    pub cookie: u32,
 }
 
 /// The arguments of [`IOPCEventServer::acknowledge`]. On the wire, two strings stand between the

@@ -9,7 +9,7 @@ use tagwire_model::*;
 use tagwire_opc::da::*;
 
 /// Fields that our types imply. Comparing the bytes still checks them.
-const IMPLIED: [&str; 14] = [
+const IMPLIED: &[&str] = &[
     "dwCount",
     "pdwCount",
     "cImplemented",
@@ -23,10 +23,20 @@ const IMPLIED: [&str; 14] = [
     "dwNumProperties",
     "dwReserved",
     "pUnkForRelease",
+    "dwNumAreas",
+    "dwNumSources",
+    "dwNumCategories",
+    "pdwNumAreas",
+    "pdwNumSources",
+    "pdwNumCategories",
+    "dwNumEventAttrs",
+    "dwNumSCs",
+    "wReserved1",
+    "wReserved2",
     "return",
 ];
 
-fn fields(object: &Map<String, Json>) -> Vec<Json> {
+pub fn fields(object: &Map<String, Json>) -> Vec<Json> {
     object
         .iter()
         .filter(|(name, _)| !IMPLIED.contains(&name.as_str()))
@@ -49,7 +59,7 @@ pub fn parameters<T: FromJson>(object: &Json, asked: Option<&Json>) -> T {
     }
 }
 
-fn get<T: FromJson>(json: &Json) -> T {
+pub fn get<T: FromJson>(json: &Json) -> T {
     T::from(json)
 }
 

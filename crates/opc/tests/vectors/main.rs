@@ -2,7 +2,16 @@
 //! The recordings are optional; the Python peers cover the same methods without them.
 #![allow(clippy::unwrap_used)]
 
+macro_rules! check {
+    ($vectors:ident, $($interface:ident: $($opnum:literal)*;)*) => {
+        $($($vectors.check::<dyn $interface, $opnum>();)*)*
+    };
+}
+
+#[macro_use]
 mod json;
+
+mod ae;
 
 use std::fmt::Debug;
 
@@ -60,6 +69,22 @@ struct Vectors {
 }
 
 impl Vectors {
+    fn load(names: &[&str]) -> Option<Self> {
+        let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/../../../shared/vectors");
+        let read = |name| std::fs::read_to_string(format!("{folder}/{name}.jsonl"));
+        let Ok(lines) = names.iter().map(read).collect::<Result<String, _>>() else {
+            eprintln!("not run: the optional recorded calls are not in {folder}");
+            return None;
+        };
+        let unchecked = lines.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+        Some(Self { unchecked, checked: 0 })
+    }
+
+    fn finish(self) {
+        assert_eq!(self.unchecked.first(), None);
+        println!("{} recorded calls checked", self.checked);
+    }
+
     fn check<I, const OPNUM: u16>(&mut self)
     where
         I: Method<OPNUM, In: FromJson + Debug, Out: FromJson + Debug> + ?Sized,
@@ -100,22 +125,9 @@ impl Vectors {
 
 #[test]
 fn recorded_calls() {
-    let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/../../../shared/vectors");
-    let read = |name| std::fs::read_to_string(format!("{folder}/{name}.jsonl"));
-    let (Ok(calls), Ok(variants)) = (read("da"), read("variants")) else {
-        eprintln!("not run: the optional recorded calls are not in {folder}");
-        return;
-    };
-    let unchecked = calls
-        .lines()
-        .chain(variants.lines())
-        .map(|line| serde_json::from_str(line).unwrap())
-        .collect();
-    let mut vectors = Vectors { unchecked, checked: 0 };
-    macro_rules! check {
-        ($($interface:ident: $($opnum:literal)*;)*) => { $($(vectors.check::<dyn $interface, $opnum>();)*)* };
-    }
+    let Some(mut vectors) = Vectors::load(&["da", "variants"]) else { return };
     check! {
+        vectors,
         IOPCCommon: 3 4 5 6 7;
         IOPCShutdown: 3;
         IOPCServerList: 3 4 5;
@@ -155,6 +167,5 @@ fn recorded_calls() {
     vectors.check_as::<dyn IOPCAsyncIO2, 3>(<dyn IOPCAsyncIO3>::IID);
     vectors.check_as::<dyn IOPCAsyncIO2, 4>(<dyn IOPCAsyncIO3>::IID);
     vectors.check_as::<dyn IOPCGroupStateMgt, 3>(<dyn IOPCGroupStateMgt2>::IID);
-    assert_eq!(vectors.unchecked.first(), None);
-    println!("{} recorded calls checked", vectors.checked);
+    vectors.finish();
 }

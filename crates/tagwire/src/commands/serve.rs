@@ -11,6 +11,7 @@ use tokio::sync::mpsc;
 use tokio::task::spawn_blocking;
 use tracing::{debug, error, info, warn};
 
+use crate::alarm_state::{self, Store};
 use crate::config::{Config, DCOM_PORT};
 use crate::server::{Files, LoadRequest, Server};
 use crate::signals::{Request, Signals};
@@ -18,7 +19,13 @@ use crate::state::StateFolder;
 use crate::{saving, text_file};
 
 /// What runs with no `--config`, besides the admin user and the DCOM front.
-const DEMONSTRATION: &str = "version = 1\n[[source]]\nname = 'Sim'\ndriver = 'simulator'";
+const DEMONSTRATION: &str = "\
+version = 1
+source = [{ name = 'Sim', driver = 'simulator' }]
+alarm = [
+    { item = 'Triangle Waves.Real8', lo = 20, hi = 80, hi_hi = 95, outer_severity = 800 },
+    { item = 'Bucket Brigade.Real8', hi = 100 },
+]";
 /// For the demonstration, where DCOM's own port cannot be had.
 const SPARE_PORT: u16 = 1135;
 
@@ -39,13 +46,19 @@ pub fn run(Arguments { config, state_dir }: Arguments) -> Result<()> {
 
 async fn serve(path: Option<PathBuf>, state: Result<StateFolder>) -> Result<()> {
     let (loads, mut load_requests) = mpsc::channel::<LoadRequest>(1);
+    let alarm_file = state.as_ref().ok().map(|state| state.alarm_file(path.as_deref()));
     let files = path.map(|path| Arc::new(Files::new(path, loads)));
     let (mut signals, mut server) = (Signals::catch()?, Server::new(files.clone()));
     let file = files.map(|files| ConfigFile { files, state: state.as_ref().ok().cloned() });
+    if let Some(path) = &alarm_file {
+        server.alarms().restore(alarm_state::load(path)?);
+    }
     let urls = match &file {
         Some(file) => file.apply(&mut server, file.files.path()).await?,
         None => demonstrate(&mut server, &state?).await?,
     };
+    // Only now, so that a start that fails leaves the file as it was.
+    let store = alarm_file.map(|path| Store::start(path, server.alarms().clone()));
     // Nobody may be reading, and that is no reason to stop.
     let _ = writeln!(io::stdout(), "{}", [vec!["ready".into()], urls].concat().join(" "));
     let result = loop {
@@ -77,6 +90,9 @@ async fn serve(path: Option<PathBuf>, state: Result<StateFolder>) -> Result<()> 
     };
     info!("stopping");
     server.stop().await;
+    if let Some(store) = store {
+        store.stop().await;
+    }
     result
 }
 
@@ -101,6 +117,11 @@ impl ConfigFile {
             }
         })?;
         config.warn_of_gaps();
+        if self.state.is_none() && config.space.alarms().next().is_some() {
+            warn!(
+                "with no home folder and no --state-dir, a restart forgets what is acknowledged and disabled"
+            );
+        }
         let urls = server.apply(config).await?;
         self.files.note_running(file, text.clone());
         if let Some(copy) = copy {

@@ -1,6 +1,7 @@
 //! The configuration: one TOML file, checked whole before anything starts.
 
 mod adapter;
+mod alarms;
 #[cfg(feature = "cid")]
 mod cid;
 mod dcom;
@@ -62,13 +63,15 @@ impl Config {
             "engine",
             "source",
             "public_group",
+            "alarm",
         ])?;
         let mut job_timeout = DEFAULT_JOB_TIMEOUT;
         if let Some(engine) = top.get("engine") {
             let engine = engine.table()?.with_keys(&["job_timeout_ms"])?;
             engine.set("job_timeout_ms", &mut job_timeout, |field| field.milliseconds(10))?;
         }
-        let space = sources::read(top.tables("source")?, folder)?;
+        let mut space = sources::read(top.tables("source")?, folder)?;
+        space.set_alarms(alarms::read(top.tables("alarm")?, &space)?);
         Ok(Self {
             users: users::read(top.tables("user")?, folder)?,
             dcom: top.optional("dcom", |field| dcom::read(field.table()?, folder))?,

@@ -75,7 +75,7 @@ fn states(field: Field<'_>, of: VarType) -> Checked<Eu> {
 }
 
 /// Stricter than a client's write: a value of another kind is a slip here, not a request to convert.
-fn value(field: Field<'_>, of: VarType) -> Checked<Value> {
+pub fn value(field: Field<'_>, of: VarType) -> Checked<Value> {
     let too_large = || field.problem(format_args!("does not fit {of}"));
     let given = match of {
         _ if of.is_array() => {

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Result;
+use tagwire_engine::alarm::Alarms;
 use tagwire_engine::{AddressSpace, DEFAULT_JOB_TIMEOUT, Engine, Users};
 use tagwire_fronts::da;
 use tokio::sync::oneshot;
@@ -48,6 +49,10 @@ impl Server {
             running: Vec::new(),
             tasks: JoinSet::new(),
         }
+    }
+
+    pub fn alarms(&self) -> &Arc<Alarms> {
+        self.engine.alarms()
     }
 
     /// Runs this configuration in place of the last, or after an error changes nothing. A front whose table is

@@ -1,0 +1,212 @@
+//! From an item's samples to the sub-condition that holds, with deadband and delay. Time is an argument.
+
+use std::time::Duration;
+
+use tagwire_model::{Quality, Sample, Value, VarType};
+use tokio::time::Instant;
+
+use super::definition::{Alarm, Rule, Setpoint, Threshold};
+
+/// The least time over which a rate of change is measured, so that noise does not count as one.
+const SLOPE_WINDOW: Duration = Duration::from_secs(1);
+/// How long an item may wait for its first value before that counts as bad quality.
+const FIRST_VALUE_LIMIT: Duration = Duration::from_secs(10);
+
+/// Which of an alarm's items a sample is of.
+#[derive(Clone, Copy)]
+pub(super) enum Input {
+    Value,
+    Setpoint,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Hold {
+    #[default]
+    No,
+    Since(Instant),
+    Yes,
+}
+
+pub(super) enum Finding {
+    /// The values cannot be trusted, so the condition stays as it is.
+    Unknown,
+    Normal,
+    Beyond(Threshold),
+}
+
+pub(super) struct Verdict {
+    pub quality: Quality,
+    pub finding: Finding,
+    /// When the finding may change without a new sample.
+    pub due: Option<Instant>,
+}
+
+/// Only changes arrive, so it takes a timer to see that a value has come to rest.
+#[derive(Default)]
+struct Slope {
+    latest: Option<f64>,
+    /// Where the present measurement began; `None` at rest.
+    start: Option<(f64, Instant)>,
+    per_second: f64,
+}
+
+impl Slope {
+    fn take(&mut self, value: Option<f64>, scan: Duration, now: Instant) {
+        let (Some(before), Some(value)) = (self.latest, value) else {
+            *self = Self { latest: value, ..Self::default() };
+            return;
+        };
+        if value != before {
+            let (_, since) =
+                *self.start.get_or_insert((before, now.checked_sub(scan).unwrap_or(now)));
+            self.latest = Some(value);
+            if now - since >= SLOPE_WINDOW {
+                self.measure(now);
+            }
+        }
+    }
+
+    fn measure(&mut self, now: Instant) {
+        if let (Some((from, since)), Some(to)) = (self.start, self.latest) {
+            self.per_second = (to - from).abs() / (now - since).as_secs_f64();
+            self.start = (to != from).then_some((to, now));
+        }
+    }
+
+    /// Later than the sample that would end the measurement, if the value is still moving.
+    fn due(&self, scan: Duration) -> Option<Instant> {
+        self.start.map(|(_, since)| since + SLOPE_WINDOW.max(scan) + scan.mul_f64(1.5))
+    }
+}
+
+pub(super) struct Detector {
+    value: Sample,
+    setpoint: Sample,
+    /// The period at which the item is read.
+    scan: Duration,
+    slope: Slope,
+    /// For each threshold. Each has its own delay, so a value that swings between two still raises the lesser.
+    holds: [Hold; 4],
+}
+
+fn number(sample: &Sample) -> Option<f64> {
+    let number = sample.value.convert(VarType::R8).ok()?.as_f64();
+    number.filter(|number| !number.is_nan() && !sample.quality.is_bad())
+}
+
+fn is_equal(value: &Value, wanted: &Value) -> Option<bool> {
+    match wanted {
+        // As a number, true is -1.
+        Value::Bool(_) => Some(value.convert(VarType::BOOL).ok()? == *wanted),
+        _ => Some(wanted.convert(value.var_type()).ok()?.same_as(value)),
+    }
+}
+
+impl Detector {
+    /// One that takes over a condition in the sub-condition `active` does not wait out the delay again.
+    pub fn new(alarm: &Alarm, active: Option<&str>) -> Self {
+        let (mut holds, mut side) = ([Hold::No; 4], None);
+        for (threshold, hold) in alarm.thresholds().iter().zip(&mut holds) {
+            if active == Some(threshold.name) || side == Some(threshold.is_upper) {
+                (*hold, side) = (Hold::Yes, Some(threshold.is_upper));
+            }
+        }
+        let waiting = Sample { quality: Quality::WAITING, ..Sample::default() };
+        Self {
+            value: waiting.clone(),
+            setpoint: waiting,
+            scan: alarm.rate.period(),
+            slope: Slope::default(),
+            holds,
+        }
+    }
+
+    /// The item's value, if it is usable.
+    pub fn value(&self) -> Value {
+        if self.value.quality.is_bad() { Value::Empty } else { super::portable(&self.value.value) }
+    }
+
+    /// Makes every threshold wait out its delay anew.
+    pub fn rearm(&mut self) {
+        self.holds = Default::default();
+    }
+
+    pub fn set_scan(&mut self, period: Duration) {
+        self.scan = period;
+    }
+
+    pub fn take(&mut self, alarm: &Alarm, input: Input, sample: Sample, now: Instant) {
+        match input {
+            Input::Setpoint => self.setpoint = sample,
+            Input::Value => {
+                if let Rule::RateOfChange(_) = alarm.rule {
+                    self.slope.take(number(&sample), self.scan, now);
+                }
+                self.value = sample;
+            }
+        }
+    }
+
+    /// What the thresholds apply to, with its quality.
+    fn measure(&self, rule: &Rule) -> (Option<f64>, Quality) {
+        let (value, mut quality) = (&self.value, self.value.quality);
+        let measure = match rule {
+            Rule::BadQuality => return (Some(quality.is_bad().into()), quality),
+            Rule::Level(_) => number(value),
+            Rule::Deviation { setpoint: Setpoint::Fixed(setpoint), .. } => {
+                number(value).map(|value| value - setpoint)
+            }
+            Rule::Deviation { .. } => {
+                if !quality.is_bad() && !self.setpoint.quality.is_good() {
+                    quality = self.setpoint.quality;
+                }
+                number(value).zip(number(&self.setpoint)).map(|(value, setpoint)| value - setpoint)
+            }
+            Rule::RateOfChange(_) => number(value).map(|_| self.slope.per_second),
+            Rule::Equals(wanted) => is_equal(&value.value, wanted).map(f64::from),
+            Rule::NotEquals(wanted) => is_equal(&value.value, wanted).map(|same| (!same).into()),
+        };
+        match measure.filter(|measure| !measure.is_nan()) {
+            _ if quality.is_bad() => (None, quality),
+            None => (None, Quality::CONFIG_ERROR),
+            measure => (measure, quality),
+        }
+    }
+
+    pub fn judge(&mut self, alarm: &Alarm, now: Instant) -> Verdict {
+        if self.slope.due(self.scan).is_some_and(|due| due <= now) {
+            self.slope.measure(now);
+        }
+        let (measure, quality) = self.measure(&alarm.rule);
+        let Some(measure) = measure else {
+            self.holds.iter_mut().filter(|hold| **hold != Hold::Yes).for_each(|h| *h = Hold::No);
+            return Verdict { quality, finding: Finding::Unknown, due: None };
+        };
+        let deadband = if alarm.rule.has_limits() { alarm.deadband } else { 0.0 };
+        let delay = match quality {
+            Quality::WAITING => alarm.delay.max(FIRST_VALUE_LIMIT),
+            _ => alarm.delay,
+        };
+        let mut verdict =
+            Verdict { quality, finding: Finding::Normal, due: self.slope.due(self.scan) };
+        for (threshold, hold) in alarm.thresholds().into_iter().zip(&mut self.holds).rev() {
+            let Threshold { limit, is_upper, .. } = threshold;
+            let slack = if *hold == Hold::No { 0.0 } else { deadband };
+            let is_beyond =
+                if is_upper { measure > limit - slack } else { measure < limit + slack };
+            let since = if let Hold::Since(since) = *hold { since } else { now };
+            *hold = match *hold {
+                _ if !is_beyond => Hold::No,
+                Hold::No | Hold::Since(_) if now < since + delay => {
+                    verdict.due = verdict.due.into_iter().chain([since + delay]).min();
+                    Hold::Since(since)
+                }
+                _ => {
+                    verdict.finding = Finding::Beyond(threshold);
+                    Hold::Yes
+                }
+            };
+        }
+        verdict
+    }
+}
