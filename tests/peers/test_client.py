@@ -202,15 +202,23 @@ def test_the_sink_answers_only_its_server_and_its_own_id(machine):
 
 
 @pytest.mark.parametrize(
-    "method", ["AddGroup", "RemQueryInterface", "AddItems", "Read", "FindConnectionPoint", "Advise"]
+    ("version", "method"),
+    [
+        *((2, name) for name in ("AddGroup", "RemQueryInterface", "AddItems", "Read")),
+        (2, "FindConnectionPoint"),
+        (2, "Advise"),
+        (1, "DAdvise"),
+        (3, "SetKeepAlive"),
+    ],
 )
-def test_stopping_in_mid_call_leaves_nothing_behind(machine, serve, method):
+def test_stopping_in_mid_call_leaves_nothing_behind(new_machine, serve, version, method):
     def linger(_):
         if machine.received("AddGroup") and not begun.is_set():
             begun.set()
             time.sleep(0.3)
             ended.set()
 
+    machine = new_machine(versions=[version])
     begun, ended, machine.hooks[method] = threading.Event(), threading.Event(), linger
     server = serve(remote(machine.url, groups=[{"items": ["Boiler.Temp"]}]))
     assert begun.wait(PATIENCE)

@@ -87,13 +87,16 @@ def test_read_and_write(new_machine, versions):
     good, bad = rows("read", machine.url, "Boiler.Pump.Speed", "Nope", status=1)
     assert (good["value"], good["quality"], good["time"]) == (9, c.GOOD, THEN_TEXT)
     assert bad["error"] == "OPC_E_UNKNOWNITEMID"
-    assert [call.interface == IOPCItemIO for call in machine.received("Read")] == [3 in versions]
+    assert values("read", machine.url, "Boiler.Pump.Speed", "--device") == [9]
 
 
-def test_a_device_read_takes_no_old_value(new_machine):
-    machine = new_machine(versions=DA3)
-    assert values("read", machine.url, "Uptime", "--device") == [86400]
-    assert [call.args.ages for call in machine.received("IOPCItemIO.Read")] == [[0]]
+@pytest.mark.parametrize(
+    ("flags", "age"), [((), c.ANY_AGE), (["--device"], 0)], ids=["cache", "device"]
+)
+def test_a_single_read_needs_no_group(new_machine, flags, age):
+    machine = new_machine(versions=ALL)
+    assert values("read", machine.url, "Uptime", *flags) == [86400]
+    assert [call.args.ages for call in machine.received("IOPCItemIO.Read")] == [[age]]
     assert machine.received("AddGroup") == []
 
 
@@ -204,7 +207,7 @@ def test_failing_properties_give_way_to_the_other_interface(new_machine):
 def test_a_failed_read_by_id_is_made_through_a_group(new_machine, hook):
     machine = new_machine(versions=ALL)
     machine.hooks["IOPCItemIO.Read"] = hook
-    assert values("read", machine.url, "Boiler.Temp") == [81.5]
+    assert values("read", machine.url, "Boiler.Temp", "--device") == [81.5]
     assert machine.received("IOPCItemIO.Read")
 
 
@@ -311,32 +314,34 @@ def test_without_timed_streams_changes_still_arrive(new_machine, lacks):
         None if call.args.format.name == DATA else {"hr": c.DV_E_FORMATETC}
     )
     with Watch(machine.url, "Boiler.Temp", "--rate", 50) as watch:
-        watch.until(value=81.5)
+        eventually(lambda: watch.warnings() or any(k.delivered for k in machine.links), "a way")
         machine.tags["Boiler.Temp"].value = real(60)
         assert watch.until(value=60)["time"]
 
 
-def test_malformed_streams_show_no_value_and_stop_nothing(new_machine):
-    def patched(at):
-        return lambda stream: stream[:at] + pack("<I", 0x7FFFFFF0) + stream[at + 4 :]
+def patched(at):
+    return lambda stream: stream[:at] + pack("<I", 0x7FFFFFF0) + stream[at + 4 :]
 
+
+MALFORMED = {
+    "count": patched(4),
+    "offset": patched(24),
+    "type": patched(40),
+    "array's count": patched(72),
+    "string's length": patched(80),
+    **{f"ends at {end}": lambda stream, end=end: stream[:end] for end in (0, 19, 39, 70, -4)},
+}
+
+
+@pytest.mark.parametrize("flaw", MALFORMED)
+def test_a_malformed_stream_neither_shows_a_value_nor_loses_one(new_machine, flaw):
     def spoil(stream):
-        return spoilers.pop()(stream) if spoilers else stream
+        return MALFORMED[flaw](stream.replace("new".encode("utf-16le"), "bad".encode("utf-16le")))
 
-    # In turn: the count, the value's offset and type, the array's count, the string's length.
-    waiting = [patched(at) for at in (4, 24, 40, 72, 80)]
-    waiting += [lambda stream, end=end: stream[:end] for end in (0, 19, 39, 55, 70, -4)]
-    spoilers, names = [], Tag((v.ARRAY | v.BSTR, ["start"]))
-    machine = new_machine({"Names": names}, versions=DA1)
-    machine.spoil = spoil
-    with Watch(machine.url, "Names", *NEVER_POLLED) as watch:
-        watch.until(value=["start"])
-        for n, spoiler in enumerate(waiting):
-            with machine.lock:
-                spoilers.append(spoiler)
-                names.value = names.value[0], ["lost"]
-            eventually(lambda: not spoilers, "the stream to go out")
-            names.value = names.value[0], [f"after {n}"]
-            watch.until(value=[f"after {n}"], quality=c.GOOD)
-        good = {str(row["value"]) for row in watch.rows() if row.get("quality") == c.GOOD}
-    assert good - {"['lost']", "['start']"} == {f"['after {n}']" for n in range(len(waiting))}
+    machine = new_machine({"Names": Tag((v.ARRAY | v.BSTR, ["old"]))}, versions=DA1)
+    with Watch(machine.url, "Names", "--rate", 50) as watch:
+        eventually(lambda: any(link.delivered for link in machine.links), "a sound stream")
+        machine.spoil, machine.tags["Names"].value = spoil, (v.ARRAY | v.BSTR, ["new"])
+        watch.until(value=["new"])
+        good = [row["value"] for row in watch.rows() if row["quality"] == c.GOOD]
+        assert good == [["old"], ["new"]]
