@@ -6,9 +6,8 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 use tagwire_model::{Hresult, Place, Sample};
-use tagwire_remote::{self as remote, HostPort, ItemSpec, Source, Url};
+use tagwire_remote::{self as remote, HostPort, ItemSpec, ServerKind, Source, Url};
 
-use crate::records::time;
 use crate::{
     Entry, Error, Item, ItemInfo, Options, Property, Reading, ServerInfo, Status, SubscribeOptions,
     Subscription, Value,
@@ -16,6 +15,19 @@ use crate::{
 
 /// The DA servers on `HOST` or `HOST:PORT`.
 pub async fn servers(host: &str, options: &Options) -> Result<Vec<ServerInfo>, Error> {
+    servers_of(ServerKind::Data, host, options).await
+}
+
+/// The Alarms and Events servers there.
+pub async fn event_servers(host: &str, options: &Options) -> Result<Vec<ServerInfo>, Error> {
+    servers_of(ServerKind::Events, host, options).await
+}
+
+async fn servers_of(
+    kind: ServerKind,
+    host: &str,
+    options: &Options,
+) -> Result<Vec<ServerInfo>, Error> {
     let address: HostPort = host.parse().map_err(Error::of_address)?;
     let info = |server: remote::ServerInfo| ServerInfo {
         url: server.url(&address).to_string(),
@@ -23,7 +35,7 @@ pub async fn servers(host: &str, options: &Options) -> Result<Vec<ServerInfo>, E
         prog_id: server.prog_id,
         description: server.description,
     };
-    Ok(remote::servers(&address, &options.0)
+    Ok(remote::servers(&address, &[kind], &options.0)
         .await
         .map_err(Error::of_call)?
         .into_iter()
@@ -67,7 +79,7 @@ pub struct Client {
 impl Client {
     /// Connects to `opcda://HOST[:PORT]/PROGID`, or with a `{CLSID}` in the ProgID's place.
     pub async fn connect(url: &str, options: &Options) -> Result<Self, Error> {
-        let url: Url = url.parse().map_err(Error::of_address)?;
+        let url = Url::of_kind(url, ServerKind::Data).map_err(Error::of_address)?;
         let inner =
             remote::Client::connect(url, options.0.clone()).await.map_err(Error::of_call)?;
         Ok(Self { inner, branches: Arc::default() })
@@ -75,16 +87,7 @@ impl Client {
 
     /// How the server is doing.
     pub async fn status(&self) -> Result<Status, Error> {
-        let remote::Status { state, vendor, version, started, now, groups } =
-            self.inner.status().await.map_err(Error::of_call)?;
-        Ok(Status {
-            state: state.into(),
-            vendor,
-            version,
-            started: time(started),
-            now: time(now),
-            groups,
-        })
+        self.inner.status().await.map(Status::of).map_err(Error::of_call)
     }
 
     /// The branches and items directly under a branch; `""` is the root.
@@ -179,7 +182,11 @@ impl Client {
     ) -> Result<Vec<Result<(), Error>>, Error> {
         let writes: Vec<_> =
             writes.into_iter().map(|(item, value)| (item.into().0, value.into().inner())).collect();
-        let codes = self.inner.write(writes.clone()).await.map_err(Error::of_write)?;
+        let codes = self
+            .inner
+            .write(writes.clone())
+            .await
+            .map_err(|error| Error::of_action("write", error))?;
         let result = |((item, _), code): (&(ItemSpec, _), Hresult)| {
             if code.failed() { Err(Error::of_item(&item.id, code)) } else { Ok(()) }
         };

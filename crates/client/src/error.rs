@@ -17,7 +17,7 @@ pub enum ErrorKind {
     Denied,
     /// The server answered with a failure, for the call or for one item.
     Refused,
-    /// A write was sent but not confirmed. It may have happened.
+    /// A write or an acknowledgement was sent but not confirmed. It may have happened.
     OutcomeUnknown,
 }
 
@@ -74,12 +74,12 @@ impl Error {
         Self { kind, code: error.code, text: error.to_string() }
     }
 
-    pub(crate) fn of_write(error: tagwire_remote::Error) -> Self {
+    pub(crate) fn of_action(what: &str, error: tagwire_remote::Error) -> Self {
         match (error.step, error.fate) {
             (Step::Call, Fate::Unknown) => Self {
                 kind: ErrorKind::OutcomeUnknown,
                 code: error.code,
-                text: format!("the write may have happened: {error}"),
+                text: format!("the {what} may have happened: {error}"),
             },
             _ => Self::of_call(error),
         }

@@ -1,4 +1,4 @@
-//! An async OPC DA client that speaks DCOM itself, so it needs no Windows. It runs on tokio.
+//! An async client for OPC DA and for OPC Alarms and Events that speaks DCOM itself, so it needs no Windows. It runs on tokio.
 //!
 //! ```no_run
 //! use tagwire_client::{Client, Options, SubscribeOptions};
@@ -23,16 +23,20 @@
 //!
 //! A client reconnects by itself. While its server is lost, calls fail at once and subscriptions give
 //! bad quality. A write is never repeated. Warnings, such as a fall back to polling, go to `tracing`.
+//!
+//! For alarms there is [`EventClient`].
 
 mod client;
 mod error;
+mod events;
 mod options;
 mod records;
 mod subscription;
 mod value;
 
-pub use client::{Client, Reader, resolve, servers};
+pub use client::{Client, Reader, event_servers, resolve, servers};
 pub use error::{Error, ErrorKind};
+pub use events::{Condition, Event, EventClient, EventKind, Events};
 pub use options::{Options, Protection, SubscribeOptions};
 pub use records::{Entry, Item, ItemInfo, Property, Quality, Reading, ServerInfo, Status};
 pub use subscription::{Change, Subscription};

@@ -43,7 +43,7 @@ impl fmt::Display for Item {
 
 /// How far a value can be trusted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Quality(model::Quality);
+pub struct Quality(pub(crate) model::Quality);
 
 impl Quality {
     /// Whether the value can be used.
@@ -175,4 +175,18 @@ pub struct Status {
     pub now: Option<SystemTime>,
     /// The number of its groups; some servers count only this client's.
     pub groups: u32,
+}
+
+impl Status {
+    pub(crate) fn of(status: tagwire_remote::Status) -> Self {
+        let tagwire_remote::Status { state, vendor, version, started, now, groups } = status;
+        Self {
+            state: state.into(),
+            vendor,
+            version,
+            started: time(started),
+            now: time(now),
+            groups,
+        }
+    }
 }

@@ -1,11 +1,29 @@
 //! Events, and the bits that describe them.
 
+use std::collections::VecDeque;
+use std::sync::Arc;
+
 use crate::{Quality, Text, Timestamp, Value};
 
 /// The least severity.
 pub const MIN_SEVERITY: u32 = 1;
 /// The greatest.
 pub const MAX_SEVERITY: u32 = 1000;
+
+/// The events that may wait for one taker.
+pub const MAX_BACKLOG: usize = 250_000;
+/// Bytes of a value that an event carries, since events wait in queues.
+const MAX_VALUE_BULK: usize = 2048;
+
+/// The severities of the events that no configuration defines.
+pub mod severity {
+    /// Of those that only keep a record.
+    pub const ROUTINE: u32 = 100;
+    /// Of a write with an unknown outcome.
+    pub const DOUBTFUL: u32 = 500;
+    /// Of the loss of a source.
+    pub const LOSS: u32 = 800;
+}
 
 /// The kinds of event, as bits.
 pub mod kind {
@@ -47,6 +65,13 @@ pub mod change {
     pub const MESSAGE: u16 = 0x40;
     /// One of its attributes.
     pub const ATTRIBUTE: u16 = 0x80;
+
+    /// The bits for what differs between two states.
+    pub fn of_state(old: u16, new: u16) -> u16 {
+        use super::state;
+        let pairs = [(state::ACTIVE, ACTIVE), (state::ACKED, ACK), (state::ENABLED, ENABLE)];
+        pairs.into_iter().filter(|(bit, _)| (old ^ new) & bit != 0).map(|(_, change)| change).sum()
+    }
 }
 
 /// The names of the attributes and categories that a gateway recognises in another server.
@@ -57,7 +82,9 @@ pub mod name {
     pub const LIMIT: &str = "LIMIT";
     /// That with the remark of an acknowledgement.
     pub const COMMENT: &str = "ACK COMMENT";
-    /// The category of the news that a subscriber has missed events.
+    /// The category of the news that a source is lost or back.
+    pub const CONNECTION: &str = "Connection";
+    /// That of the news that a subscriber has missed events.
     pub const EVENTS_LOST: &str = "Events lost";
     /// That of the news that an area was enabled or disabled, of which its conditions say nothing.
     pub const AREA_SWITCHED: &str = "Area enabled or disabled";
@@ -86,6 +113,8 @@ pub struct Event {
     pub comment: Text,
     /// The value that was measured or written; else `Empty`.
     pub value: Value,
+    /// Whether a refresh has brought it.
+    pub is_refresh: bool,
     /// The rest of a condition event.
     pub condition: Option<ConditionChange>,
 }
@@ -137,4 +166,63 @@ impl Event {
 /// Whether a condition in this state needs attention, and so is part of a refresh.
 pub fn is_standing(bits: u16) -> bool {
     bits & state::ENABLED != 0 && (bits & state::ACTIVE != 0 || bits & state::ACKED == 0)
+}
+
+impl Value {
+    /// The value if an event can carry it, and else `Empty`.
+    pub fn portable(&self) -> Self {
+        if self.bulk() > MAX_VALUE_BULK { Self::Empty } else { self.clone() }
+    }
+}
+
+/// Events that wait for one taker. Beyond [`MAX_BACKLOG`] the oldest are dropped, and the taker is told.
+#[derive(Default)]
+pub struct Backlog {
+    events: VecDeque<Arc<Event>>,
+    /// Dropped since the taker was last told.
+    lost: u64,
+}
+
+impl Backlog {
+    /// Adds an event.
+    pub fn push(&mut self, event: Arc<Event>) {
+        if self.events.len() == MAX_BACKLOG {
+            self.events.pop_front();
+            self.lost += 1;
+        }
+        self.events.push_back(event);
+    }
+
+    /// How many events there are to take.
+    pub fn waiting(&self) -> usize {
+        self.events.len() + usize::from(self.lost > 0)
+    }
+
+    /// Drops those that are not wanted any more.
+    pub fn retain(&mut self, is_wanted: impl Fn(&Event) -> bool) {
+        self.events.retain(|event| is_wanted(event));
+    }
+
+    /// Up to `most` events, the oldest first. Where some were lost, the first says so, with the source and the
+    /// category's number of `notice`.
+    pub fn take(&mut self, most: usize, notice: impl FnOnce() -> Event) -> Vec<Arc<Event>> {
+        let lost = std::mem::take(&mut self.lost);
+        let mut taken = Vec::from_iter((lost > 0).then(|| {
+            Arc::new(Event {
+                kind: kind::SIMPLE,
+                category_name: name::EVENTS_LOST.into(),
+                time: Timestamp::now(),
+                severity: MAX_SEVERITY,
+                message: format!("{lost} events were lost, as this client was too slow; refresh")
+                    .into(),
+                ..notice()
+            })
+        }));
+        let count = self.events.len().min(most.saturating_sub(taken.len()));
+        taken.extend(self.events.drain(..count));
+        if self.events.is_empty() {
+            self.events.shrink_to(64);
+        }
+        taken
+    }
 }

@@ -52,6 +52,11 @@ impl Advice {
         tidy.finish(advise).await
     }
 
+    /// The server's name for the connection.
+    pub fn cookie(&self) -> u32 {
+        self.0.as_ref().map_or(0, |(_, cookie, _)| *cookie)
+    }
+
     /// The call that disconnects. The sink stays on offer meanwhile, so that the server can release it.
     pub fn take_undo(
         &mut self,

@@ -15,7 +15,7 @@ use tracing::{debug, info, warn};
 
 use crate::session::{Session, Tidy};
 use crate::subscription::CallbackRecord;
-use crate::{Cause, Error, Options, Status, Step, Url};
+use crate::{Cause, Error, Options, ServerKind, Status, Step, Url};
 
 const LONGEST_PAUSE: Duration = Duration::from_secs(30);
 /// Windows locks an account that fails to log in too often.
@@ -49,7 +49,7 @@ struct Owner {
 #[derive(Clone)]
 pub struct Client(Arc<Owner>);
 
-fn closed() -> Error {
+pub(crate) fn closed() -> Error {
     Error::new(Step::Call, Cause::Other, Hresult::RPC_E_DISCONNECTED, "the client is closed")
 }
 
@@ -82,6 +82,7 @@ impl Shared {
     /// Makes one attempt at a time, with growing pauses between them.
     async fn keep_connected(self: Arc<Self>, mut first: Option<Arc<Session>>) {
         let (server, Options { reconnect, timeout, .. }) = (self.url.to_string(), &self.options);
+        let contents = if self.url.kind == ServerKind::Data { "items" } else { "alarms" };
         let (mut pause, mut reported) = (*reconnect, None);
         loop {
             let attempt = match first.take() {
@@ -101,7 +102,7 @@ impl Shared {
                         pause = *reconnect;
                     }
                     let error = session.ended().await;
-                    warn!(server, "the server is lost, and its items are bad: {error}");
+                    warn!(server, "the server is lost, and its {contents} are bad: {error}");
                     reported = None;
                     error
                 }
@@ -205,6 +206,28 @@ impl Client {
             }
             let _ = states.changed().await;
         }
+    }
+
+    /// Calls `changed` with each failure to connect or to stay so, and with `None` for each connection. Ends on
+    /// closing.
+    pub async fn on_change(&self, mut changed: impl FnMut(Option<&Error>)) {
+        let mut states = self.shared().state.subscribe();
+        loop {
+            let state = states.borrow_and_update().clone();
+            match state {
+                State::Up(_) => changed(None),
+                State::Down(ref error) => changed(Some(error)),
+                State::Connecting => {}
+                State::Closed => return,
+            }
+            drop(state);
+            let _ = states.changed().await;
+        }
+    }
+
+    /// Whom it logs in as, or the product's name.
+    pub fn user(&self) -> &str {
+        self.shared().options.account.as_ref().map_or("tagwire", |(user, _)| user)
     }
 
     /// How the server is doing.

@@ -1,4 +1,4 @@
-//! The client side of OPC DA, in the model's types. The commands, the `opcda` driver and the public
+//! The client side of OPC DA and AE, in the model's types. The commands, the `opcda` driver and the public
 //! client are thin layers over it.
 //!
 //! This crate is internal to tagwire: its API may change in any release.
@@ -13,6 +13,7 @@ mod client;
 pub mod doctor;
 mod enumerate;
 mod error;
+mod events;
 mod group;
 mod one_shot;
 mod options;
@@ -29,6 +30,7 @@ pub use bare::Bare;
 pub use browse::{Entry, ItemFilter, Progress};
 pub use client::Client;
 pub use error::{Cause, Error, Step};
+pub use events::{EventInbox, EventSubscription};
 pub use group::{GroupOptions, ItemSpec, Source};
 pub use options::{Account, Options};
 pub use reader::Reader;
@@ -37,4 +39,4 @@ pub use session::Status;
 pub use subscription::{Changes, Inbox, Subscription};
 pub use tagwire_dcom::Fate;
 pub use tagwire_dcom::auth::Level;
-pub use url::{HostPort, ServerName, Url, UrlError};
+pub use url::{HostPort, ServerKind, ServerName, Url, UrlError};

@@ -6,15 +6,17 @@ use tagwire_dcom::com::standard::{IEnumGUID, IUNKNOWN};
 use tagwire_dcom::{Guid, Host};
 use tagwire_model::Hresult;
 use tagwire_opc::common::{
-    CATEGORY_DA_1, CATEGORY_DA_2, CATEGORY_DA_3, IOPCEnumGUID, IOPCServerList, IOPCServerList2,
-    SERVER_LIST_CLSID,
+    CATEGORY_AE, CATEGORY_DA_1, CATEGORY_DA_2, CATEGORY_DA_3, IOPCEnumGUID, IOPCServerList,
+    IOPCServerList2, SERVER_LIST_CLSID,
 };
 
-use crate::{Cause, Error, HostPort, Options, ServerName, Step, Url, enumerate, reach};
+use crate::{Cause, Error, HostPort, Options, ServerKind, ServerName, Step, Url, enumerate, reach};
 
 /// A server that a host has.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ServerInfo {
+    /// What it offers. One that offers both is listed twice.
+    pub kind: ServerKind,
     /// Its name; empty if the host cannot say.
     pub prog_id: String,
     /// Its class.
@@ -31,7 +33,7 @@ impl ServerInfo {
         } else {
             ServerName::ProgId(self.prog_id.clone())
         };
-        Url { address: address.clone(), server }
+        Url { kind: self.kind, address: address.clone(), server }
     }
 }
 
@@ -69,8 +71,11 @@ impl ServerList {
         })
     }
 
-    async fn classes(&self) -> Result<Vec<Guid>, Error> {
-        let categories = vec![CATEGORY_DA_1, CATEGORY_DA_2, CATEGORY_DA_3];
+    async fn classes(&self, kind: ServerKind) -> Result<Vec<Guid>, Error> {
+        let categories = match kind {
+            ServerKind::Data => vec![CATEGORY_DA_1, CATEGORY_DA_2, CATEGORY_DA_3],
+            ServerKind::Events => vec![CATEGORY_AE],
+        };
         let pointer = match self {
             Self::Second(list) => list.classes(categories, Vec::new()).await?.out,
             Self::First(list) => list.classes(categories, Vec::new()).await?.out,
@@ -94,10 +99,10 @@ impl ServerList {
         }
     }
 
-    /// The DA servers of every version.
-    pub async fn servers(&self) -> Result<Vec<ServerInfo>, Error> {
+    /// The servers of a kind, in every version.
+    pub async fn servers(&self, kind: ServerKind) -> Result<Vec<ServerInfo>, Error> {
         let mut servers = Vec::new();
-        for clsid in self.classes().await.map_err(failed)? {
+        for clsid in self.classes(kind).await.map_err(failed)? {
             let details = match self {
                 Self::Second(list) => {
                     list.class_details(clsid).await.map(|reply| (reply.out.0, reply.out.1))
@@ -110,6 +115,7 @@ impl ServerList {
                 details => details?,
             };
             servers.push(ServerInfo {
+                kind,
                 prog_id: prog_id.to_string(),
                 clsid,
                 description: description.to_string(),
@@ -126,11 +132,25 @@ pub(crate) async fn class_of(host: &Host, server: &ServerName) -> Result<Guid, E
     }
 }
 
-/// The DA servers on a host.
-pub async fn servers(address: &HostPort, options: &Options) -> Result<Vec<ServerInfo>, Error> {
+/// The servers of these kinds on a host.
+pub async fn servers(
+    address: &HostPort,
+    kinds: &[ServerKind],
+    options: &Options,
+) -> Result<Vec<ServerInfo>, Error> {
     let host = reach::host(address, options).await?;
-    let servers = async { ServerList::open(&host).await?.servers().await }.await;
-    reach::leave(&host, servers).await
+    let servers = async {
+        let (list, mut servers) = (ServerList::open(&host).await?, Vec::new());
+        for kind in kinds {
+            match list.servers(*kind).await {
+                // A host that has never had an event server may not know their category.
+                Err(error) if error.is_answer() && *kind != kinds[0] => {}
+                listed => servers.extend(listed?),
+            }
+        }
+        Ok(servers)
+    };
+    reach::leave(&host, servers.await).await
 }
 
 /// The class that a ProgID has on a host.

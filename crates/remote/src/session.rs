@@ -4,10 +4,11 @@ use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use async_trait::async_trait;
-use tagwire_dcom::com::{Interface, Pointer};
+use tagwire_dcom::com::Pointer;
 use tagwire_dcom::export::Sinks;
 use tagwire_dcom::{Activated, Host, Outcome, finishing, object, ok};
 use tagwire_model::{Hresult, Timestamp};
+use tagwire_opc::ae::IOPCEventServer;
 use tagwire_opc::common::{IOPCCommon, IOPCShutdown};
 use tagwire_opc::da::{IOPCBrowse, IOPCItemIO, IOPCItemProperties, IOPCServer, ServerState};
 use tokio::sync::{Mutex, Notify, watch};
@@ -16,9 +17,10 @@ use tracing::debug;
 
 use crate::advice::Advice;
 use crate::browse::{Branches, Browser};
+use crate::events::WithoutData;
 use crate::group::Group;
 use crate::versions::Optional;
-use crate::{Cause, Error, Options, Step, Url, reach, server_list};
+use crate::{Cause, Error, Options, ServerKind, Step, Url, reach, server_list};
 
 /// US English, in which text and numbers convert predictably; then the defaults, for servers that lack it.
 pub const LOCALES: [u32; 4] = [0x0409, 0x0800, 0x0400, 0];
@@ -94,6 +96,7 @@ pub(crate) struct Session {
     pub host: Arc<Host>,
     pub object: Pointer,
     pub server: Arc<dyn IOPCServer>,
+    events: Option<Arc<dyn IOPCEventServer>>,
     /// The inactive group of one-shot calls, made on first use.
     pub scratch: Mutex<Option<Arc<Group>>>,
     pub browser: Mutex<Option<Browser>>,
@@ -116,9 +119,8 @@ impl Session {
         let host = Arc::new(reach::host(&url.address, options).await?);
         let session = async {
             let clsid = server_list::class_of(&host, &url.server).await?;
-            let activated =
-                reach::activate(&host, Step::Activation, clsid, <dyn IOPCServer>::IID).await?;
-            Self::start(host.clone(), activated, tidy).await
+            let activated = reach::activate(&host, Step::Activation, clsid, url.kind.iid()).await?;
+            Self::start(host.clone(), activated, url.kind, tidy).await
         };
         reach::leave(&host, session.await).await
     }
@@ -127,12 +129,21 @@ impl Session {
     pub async fn start(
         host: Arc<Host>,
         activated: Activated,
+        kind: ServerKind,
         tidy: Tidy,
     ) -> Result<Arc<Self>, Error> {
         let introduce = async {
+            let (server, events): (Arc<dyn IOPCServer>, _) = match kind {
+                ServerKind::Data => (activated.object.query().await?, None),
+                ServerKind::Events => {
+                    let events = activated.object.query::<dyn IOPCEventServer>().await?;
+                    (Arc::new(WithoutData(events.clone())), Some(events))
+                }
+            };
             let session = Self {
                 host,
-                server: activated.object.query().await?,
+                server,
+                events,
                 object: activated.object,
                 scratch: Mutex::default(),
                 browser: Mutex::default(),
@@ -169,6 +180,18 @@ impl Session {
         }
         common.set_client_name("tagwire".into()).await?;
         Ok(())
+    }
+
+    pub fn event_server(&self) -> Result<&Arc<dyn IOPCEventServer>, Error> {
+        let lacking = || {
+            Error::new(
+                Step::Call,
+                Cause::Other,
+                Hresult::E_NOINTERFACE,
+                "a DA server has no events",
+            )
+        };
+        self.events.as_ref().ok_or_else(lacking)
     }
 
     pub async fn status(&self) -> Result<Status, Error> {

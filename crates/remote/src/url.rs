@@ -1,12 +1,51 @@
-//! `opcda://HOST[:PORT]/PROGID`.
+//! `opcda://HOST[:PORT]/PROGID`, and the same with `opcae`.
 
 use std::fmt;
 use std::net::Ipv6Addr;
 use std::str::FromStr;
 
 use tagwire_dcom::Guid;
+use tagwire_dcom::com::Interface;
+use tagwire_opc::ae::IOPCEventServer;
+use tagwire_opc::da::IOPCServer;
 
-const SCHEME: &str = "opcda://";
+/// What a server offers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ServerKind {
+    /// Data Access.
+    Data,
+    /// Alarms and Events.
+    Events,
+}
+
+impl ServerKind {
+    pub(crate) fn scheme(self) -> &'static str {
+        match self {
+            Self::Data => "opcda://",
+            Self::Events => "opcae://",
+        }
+    }
+
+    /// How a URL of this kind is written.
+    fn form(self) -> UrlError {
+        UrlError(match self {
+            Self::Data => {
+                "the form is opcda://HOST[:PORT]/PROGID, or {CLSID} in the ProgID's place"
+            }
+            Self::Events => {
+                "the form is opcae://HOST[:PORT]/PROGID, or {CLSID} in the ProgID's place"
+            }
+        })
+    }
+
+    /// The interface that its server object must have.
+    pub(crate) fn iid(self) -> Guid {
+        match self {
+            Self::Data => <dyn IOPCServer>::IID,
+            Self::Events => <dyn IOPCEventServer>::IID,
+        }
+    }
+}
 
 /// Why a text is not an address.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -66,25 +105,35 @@ pub enum ServerName {
     Clsid(Guid),
 }
 
-/// Where a DA server is.
+/// Where a server is.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Url {
+    /// What it offers.
+    pub kind: ServerKind,
     /// Its host.
     pub address: HostPort,
     /// Its name there.
     pub server: ServerName,
 }
 
+/// A URL of either kind.
 impl FromStr for Url {
     type Err = UrlError;
 
     fn from_str(text: &str) -> Result<Self, UrlError> {
-        let form =
-            || UrlError("the form is opcda://HOST[:PORT]/PROGID, or {CLSID} in the ProgID's place");
-        let (scheme, rest) = text.split_at_checked(SCHEME.len()).ok_or_else(form)?;
+        let is_events = text.get(..5).is_some_and(|scheme| scheme.eq_ignore_ascii_case("opcae"));
+        Self::of_kind(text, if is_events { ServerKind::Events } else { ServerKind::Data })
+    }
+}
+
+impl Url {
+    /// Parses a URL that must be of this kind.
+    pub fn of_kind(text: &str, kind: ServerKind) -> Result<Self, UrlError> {
+        let form = || kind.form();
+        let (scheme, rest) = text.split_at_checked(kind.scheme().len()).ok_or_else(form)?;
         let (address, server) = rest
             .split_once('/')
-            .filter(|_| scheme.eq_ignore_ascii_case(SCHEME))
+            .filter(|_| scheme.eq_ignore_ascii_case(kind.scheme()))
             .ok_or_else(form)?;
         if address.contains('@') {
             return Err(UrlError("a user and a password have no place in the URL"));
@@ -100,15 +149,16 @@ impl FromStr for Url {
                 }
                 (name, _) => ServerName::ProgId(name.into()),
             };
-        Ok(Self { address: address.parse()?, server })
+        Ok(Self { kind, address: address.parse()?, server })
     }
 }
 
 impl fmt::Display for Url {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let scheme = self.kind.scheme();
         match &self.server {
-            ServerName::ProgId(name) => write!(f, "{SCHEME}{}/{name}", self.address),
-            ServerName::Clsid(clsid) => write!(f, "{SCHEME}{}/{{{clsid:X}}}", self.address),
+            ServerName::ProgId(name) => write!(f, "{scheme}{}/{name}", self.address),
+            ServerName::Clsid(clsid) => write!(f, "{scheme}{}/{{{clsid:X}}}", self.address),
         }
     }
 }
@@ -122,6 +172,7 @@ mod tests {
         for text in [
             "opcda://dcs1/Vendor Inc.Server.1",
             "opcda://[::1]:1135/A",
+            "opcae://dcs1/Vendor.Alarms",
             "opcda://10.0.0.1/{1D782F14-EE34-4DEE-AA17-0C940317CB99}",
         ] {
             assert_eq!(text.parse::<Url>().unwrap().to_string(), text);

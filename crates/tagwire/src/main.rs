@@ -53,6 +53,10 @@ enum Command {
     Write(commands::write::Arguments),
     /// Show items as they change
     Watch(commands::watch::Arguments),
+    /// Show the alarms that stand, and then events as they happen
+    Events(commands::events::Events),
+    /// Acknowledge an alarm
+    Ack(commands::events::Ack),
     /// Find out why a connection fails
     Doctor(commands::doctor::Arguments),
 }
@@ -80,6 +84,8 @@ fn main() -> ExitCode {
         Command::Read(arguments) => block_on(arguments.run()),
         Command::Write(arguments) => block_on(arguments.run()),
         Command::Watch(arguments) => block_on(arguments.run()),
+        Command::Events(arguments) => block_on(arguments.run()),
+        Command::Ack(arguments) => block_on(arguments.run()),
         Command::Doctor(arguments) => block_on(arguments.run()),
     };
     match result {

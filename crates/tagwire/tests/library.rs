@@ -8,7 +8,8 @@ use std::time::{Duration, UNIX_EPOCH};
 
 use running::{Running, peak_kilobytes};
 use tagwire_client::{
-    Client, ErrorKind, Options, Protection, SubscribeOptions, Subscription, Value,
+    Client, ErrorKind, EventClient, EventKind, Options, Protection, SubscribeOptions, Subscription,
+    Value,
 };
 
 async fn connect(server: &Running) -> Client {
@@ -168,4 +169,47 @@ async fn a_hundred_thousand_one_shot_reads_leave_nothing_behind() {
         peaks.push([std::process::id(), server.process.id()].map(peak_kilobytes));
     }
     assert!((0..2).all(|side| peaks[9][side] < peaks[0][side] + 1024), "{peaks:?}");
+}
+
+#[tokio::test]
+async fn an_alarm_is_acknowledged_by_its_latest_event() {
+    let item = "Bucket Brigade.Int4";
+    let server = Running::start(0, &format!("[[alarm]]\nitem = '{item}'\nhi = 1\nhi_hi = 2"), 0);
+    let (writer, options) = (connect(&server).await, running::login().callback_port(0));
+    let client = EventClient::connect(&server.event_url(), &options).await.unwrap();
+    let (mut events, mut alarms) = (client.events().await.unwrap(), Vec::new());
+    for value in [2, 3] {
+        writer.write_one(item, value).await.unwrap();
+        while alarms.len() + 1 < value as usize {
+            alarms.extend(events.next().await.unwrap().into_iter().filter_map(|e| e.condition));
+        }
+    }
+    let results = client.ack_all(&alarms, "Ann", "seen").await.unwrap();
+    let names: Vec<_> = results.iter().map(|result| result.as_ref().err()?.code_name()).collect();
+    assert_eq!(names, [Some("OPC_E_INVALIDTIME"), None]);
+    client.ack(&alarms[1], "").await.unwrap();
+
+    let [event] = &client.alarms().await.unwrap()[..] else { panic!("one alarm stands") };
+    assert_eq!(
+        (event.kind, &*event.category, &event.value),
+        (EventKind::Condition, "Level", &3.0.into())
+    );
+    assert_eq!((&*event.actor, &*event.comment, event.is_refresh), ("Ann", "seen", true));
+    client.close().await;
+    while events.next().await.is_some() {}
+}
+
+#[tokio::test]
+async fn each_kind_of_server_has_its_own_list_and_its_own_client() {
+    let (server, options) = (Running::start(0, "", 0), running::login());
+    let host = format!("127.0.0.1:{}", server.port);
+    let data = tagwire_client::servers(&host, &options).await.unwrap();
+    let events = tagwire_client::event_servers(&host, &options).await.unwrap();
+    let urls: Vec<_> = data.iter().chain(&events).map(|server| server.url.clone()).collect();
+    assert_eq!(urls, [server.url() + ".1", server.event_url() + ".1"]);
+    let refusals = [
+        Client::connect(&urls[1], &options).await.err(),
+        EventClient::connect(&urls[0], &options).await.err(),
+    ];
+    assert_eq!(refusals.map(|error| error.unwrap().kind()), [ErrorKind::Address; 2]);
 }

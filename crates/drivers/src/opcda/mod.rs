@@ -1,5 +1,6 @@
 //! Another OPC DA server as a source.
 
+mod alarms;
 mod catalog;
 mod publish;
 mod tags;
@@ -9,14 +10,18 @@ use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use async_trait::async_trait;
+use futures_util::future::{OptionFuture, join3};
 use parking_lot::Mutex;
+use tagwire_engine::alarm::AlarmServer;
 use tagwire_engine::{Catalog, Driver, Feed, OtherServer, Tag, TagIndex};
 use tagwire_model::{Hresult, Quality, Sample, Timestamp, Value, Vqt};
-use tagwire_remote::{Client, GroupOptions, ItemSpec, Options, Subscription, Url};
+use tagwire_remote::{Client, Error, GroupOptions, ItemSpec, Options, Subscription, Url};
 use tokio::sync::Notify;
 use tokio::time::{Instant, timeout_at};
 use tracing::warn;
 
+pub use self::alarms::AlarmSettings;
+use self::alarms::Alarms;
 use self::tags::{Home, Tags};
 
 /// How long calls wait for the first connection, counted from the start. A server that is up is then
@@ -45,6 +50,8 @@ pub struct Settings {
     pub min_rate: Duration,
     /// The access path of those items.
     pub access_path: Arc<str>,
+    /// The event server whose alarms are brought in.
+    pub alarms: Option<AlarmSettings>,
 }
 
 /// The driver. It connects when it is first used.
@@ -56,6 +63,7 @@ pub struct OpcDa {
     subscriptions: Mutex<HashMap<Home, Subscription>>,
     tags: Mutex<Tags>,
     redeclared: Notify,
+    alarms: Option<Alarms>,
     started: OnceLock<(Client, Instant)>,
 }
 
@@ -66,6 +74,7 @@ impl OpcDa {
         let declared = tags.declare(&groups);
         (
             Self {
+                alarms: settings.alarms.clone().map(Alarms::new),
                 settings,
                 groups,
                 subscriptions: Mutex::default(),
@@ -147,7 +156,20 @@ impl Driver for OpcDa {
     }
 
     async fn publish(&self, feed: Feed) {
-        self.follow_demand(&self.started().0, &feed).await;
+        let client = &self.started().0;
+        let connection =
+            client.on_change(|error| feed.note_connection(error.map(Error::to_string).as_deref()));
+        let alarms = OptionFuture::from(
+            self.alarms.as_ref().map(|alarms| alarms.relay(&self.settings.options, &feed)),
+        );
+        tokio::select! {
+            () = self.follow_demand(client, &feed) => {}
+            _ = join3(connection, alarms, std::future::pending::<()>()) => {}
+        }
+    }
+
+    fn alarm_server(&self) -> Option<&dyn AlarmServer> {
+        Some(self.alarms.as_ref()?)
     }
 
     fn catalog(&self) -> Option<&dyn Catalog> {
@@ -167,9 +189,8 @@ impl Driver for OpcDa {
     }
 
     async fn stop(&self) {
-        if let Some((client, _)) = self.started.get() {
-            client.close().await;
-        }
+        let data = OptionFuture::from(self.started.get().map(|(client, _)| client.close()));
+        tokio::join!(data, OptionFuture::from(self.alarms.as_ref().map(Alarms::close)));
         self.subscriptions.lock().clear();
     }
 }

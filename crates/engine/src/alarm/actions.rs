@@ -5,13 +5,14 @@ use std::sync::Arc;
 
 use futures_util::future::join_all;
 use tagwire_model::event::AckTarget;
+use tagwire_model::event::severity::ROUTINE;
 use tagwire_model::{Hresult, Role, Text};
 use tokio::time::Instant;
 use tracing::{info, warn};
 
 use super::areas::qualified;
 use super::book::{Backing, Book};
-use super::{Alarms, Category, ROUTINE, Scope};
+use super::{Alarms, Category, Scope};
 use crate::engine::ask_driver;
 use crate::origin::{Origin, SourceId};
 use crate::{Actor, Engine};

@@ -21,7 +21,7 @@ use super::subscriber::Subscribers;
 pub(super) type Key = usize;
 
 pub(super) enum Backing {
-    Own(Own),
+    Own(Box<Own>),
     Relayed(Box<Relayed>),
 }
 

@@ -40,7 +40,7 @@ const CATEGORIES: [(Category, u32, &str); 14] = [
     (Category::AreaSwitched, kind::TRACKING, name::AREA_SWITCHED),
     (Category::Configuration, kind::TRACKING, "Configuration"),
     (Category::RemoteAction, kind::TRACKING, "Remote action"),
-    (Category::Connection, kind::SIMPLE, "Connection"),
+    (Category::Connection, kind::SIMPLE, name::CONNECTION),
     (Category::EventsLost, kind::SIMPLE, name::EVENTS_LOST),
     (Category::RemoteMessage, kind::SIMPLE, "Remote message"),
 ];

@@ -107,17 +107,14 @@ impl Condition {
 
     /// The bits of what differs from `old`.
     pub(super) fn changes_since(&self, old: &Self) -> u16 {
-        let flipped = self.state ^ old.state;
         let differences = [
-            (flipped & ACTIVE != 0, change::ACTIVE),
-            (flipped & ACKED != 0, change::ACK),
-            (flipped & ENABLED != 0, change::ENABLE),
             (self.quality != old.quality, change::QUALITY),
             (self.severity != old.severity, change::SEVERITY),
             (self.sub_condition != old.sub_condition, change::SUB_CONDITION),
             (self.message != old.message, change::MESSAGE),
         ];
-        differences.into_iter().filter(|(differs, _)| *differs).fold(0, |all, (_, bit)| all | bit)
+        let bits = differences.into_iter().filter(|(differs, _)| *differs).map(|(_, bit)| bit);
+        change::of_state(old.state, self.state) | bits.sum::<u16>()
     }
 
     /// Its latest event.
@@ -136,6 +133,7 @@ impl Condition {
             actor: if_acked(&self.acknowledger),
             comment: if_acked(&self.comment),
             value: self.value.clone(),
+            is_refresh: false,
             condition: Some(ConditionChange {
                 name: self.name.clone(),
                 sub_condition: self.sub_condition.clone(),

@@ -123,7 +123,7 @@ impl Detector {
 
     /// The item's value, if it is usable.
     pub fn value(&self) -> Value {
-        if self.value.quality.is_bad() { Value::Empty } else { super::portable(&self.value.value) }
+        if self.value.quality.is_bad() { Value::Empty } else { self.value.value.portable() }
     }
 
     /// Makes every threshold wait out its delay anew.

@@ -24,7 +24,8 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 use tagwire_model::event::Event;
-use tagwire_model::{Hresult, Value, Vqt};
+use tagwire_model::event::severity::{DOUBTFUL, LOSS, ROUTINE};
+use tagwire_model::{Hresult, Vqt};
 use tokio::sync::Notify;
 use tokio::task::AbortHandle;
 
@@ -37,25 +38,13 @@ pub use self::definition::{Alarm, Levels, Rule, Setpoint, SubCondition};
 pub use self::filter::{EventFilter, Names};
 pub use self::memory::{Keeper, Remembered};
 pub use self::relayed::AlarmServer;
-pub use self::subscriber::{MAX_BACKLOG, Subscriber};
+pub use self::subscriber::Subscriber;
 use crate::origin::SourceId;
 use crate::write::in_short;
 use crate::{Actor, AddressSpace};
 
 /// The source of events about the server itself.
 const SERVER: &str = "Tagwire";
-/// The severity of events that only keep a record.
-const ROUTINE: u32 = 100;
-/// That of a write with an unknown outcome.
-const DOUBTFUL: u32 = 500;
-/// That of the loss of a source.
-const LOSS: u32 = 800;
-/// Bytes of a value that an event carries, since events wait in queues.
-const MAX_VALUE_BULK: usize = 2048;
-
-fn portable(value: &Value) -> Value {
-    if value.bulk() > MAX_VALUE_BULK { Value::Empty } else { value.clone() }
-}
 
 /// The conditions of an engine, and those who listen to them.
 #[derive(Default)]
@@ -120,7 +109,7 @@ impl Alarms {
         };
         self.announce(|| Event {
             actor: actor.user.as_str().into(),
-            value: portable(&write.value),
+            value: write.value.portable(),
             ..Category::Write.event(
                 item.clone().into(),
                 severity,

@@ -59,7 +59,7 @@ impl Book {
             condition.switch(false, Timestamp::now());
         }
         let detector = Detector::new(alarm, condition.active_in());
-        let backing = Backing::Own(Own { alarm: alarm.clone(), detector, timer: None });
+        let backing = Backing::Own(Own { alarm: alarm.clone(), detector, timer: None }.into());
         self.insert(Entry { condition, backing })
     }
 

@@ -12,7 +12,7 @@ use tagwire_model::{Hresult, Text, Timestamp};
 use tracing::warn;
 
 use super::book::{Backing, Book, Entry, Key};
-use super::{Category, Condition, portable};
+use super::{Category, Condition};
 use crate::origin::{Origin, SourceId};
 
 /// Of all other servers together. Further ones are passed on, but cannot be refreshed or acknowledged.
@@ -184,7 +184,7 @@ impl Book {
             return;
         }
         event.severity = event.severity.clamp(MIN_SEVERITY, MAX_SEVERITY);
-        event.value = portable(&event.value);
+        event.is_refresh = false;
         let category = match &mut event.condition {
             None => Category::like(&event),
             Some(new) => {

@@ -1,24 +1,18 @@
 //! Each subscriber's queue. Unlike values, events do not replace each other, so they wait in order.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 
 use slab::Slab;
-use tagwire_model::event::{Event, MAX_SEVERITY, change, is_standing};
+use tagwire_model::event::{Backlog, Event, MAX_BACKLOG, change, is_standing};
 use tokio::sync::Notify;
 use tracing::warn;
 
 use super::{Alarms, Category, EventFilter, SERVER};
 
-/// The events that may wait for one subscriber. Beyond it the oldest are dropped.
-pub const MAX_BACKLOG: usize = 250_000;
-
 struct Queue {
     filter: Arc<EventFilter>,
     is_open: bool,
-    events: VecDeque<Arc<Event>>,
-    /// Dropped since the subscriber was last told.
-    lost: u64,
+    events: Backlog,
     news: Arc<Notify>,
 }
 
@@ -34,11 +28,7 @@ impl Subscribers {
         let event = Arc::new(event);
         for (_, queue) in &mut self.0 {
             if queue.is_open && queue.filter.passes(&event) {
-                if queue.events.len() == MAX_BACKLOG {
-                    queue.events.pop_front();
-                    queue.lost += 1;
-                }
-                queue.events.push_back(event.clone());
+                queue.events.push(event.clone());
                 queue.news.notify_one();
             }
         }
@@ -59,8 +49,7 @@ impl Subscriber {
         let queue = Queue {
             filter: Arc::default(),
             is_open: false,
-            events: VecDeque::new(),
-            lost: 0,
+            events: Backlog::default(),
             news: news.clone(),
         };
         Self { key: alarms.book.lock().subscribers.0.insert(queue), alarms: alarms.clone(), news }
@@ -80,7 +69,7 @@ impl Subscriber {
         self.queue(|queue| {
             queue.is_open = open;
             if !open {
-                (queue.events, queue.lost) = (VecDeque::new(), 0);
+                queue.events = Backlog::default();
             }
         });
     }
@@ -100,27 +89,16 @@ impl Subscriber {
 
     /// How many events wait.
     pub fn waiting(&self) -> usize {
-        self.queue(|queue| queue.events.len() + usize::from(queue.lost > 0))
+        self.queue(|queue| queue.events.waiting())
     }
 
     /// Up to `most` events, the oldest first. Where some were dropped, an event says so, whatever the filter.
     pub fn take(&self, most: usize) -> Vec<Arc<Event>> {
-        let (lost, mut events): (u64, Vec<_>) = self.queue(|queue| {
-            let lost = std::mem::take(&mut queue.lost);
-            let count = queue.events.len().min(most.saturating_sub(usize::from(lost > 0)));
-            let events = queue.events.drain(..count).collect();
-            if queue.events.is_empty() {
-                queue.events.shrink_to(64);
-            }
-            (lost, events)
-        });
-        if lost > 0 {
-            warn!("a subscriber is more than {MAX_BACKLOG} events behind, and has lost {lost}");
-            let message = format!("{lost} events were lost, as this client was too slow; refresh");
-            events
-                .insert(0, Category::EventsLost.event(SERVER.into(), MAX_SEVERITY, message).into());
-        }
-        events
+        let notice = || {
+            warn!("a subscriber is more than {MAX_BACKLOG} events behind, and has lost the oldest");
+            Event { category: Category::EventsLost.id(), source: SERVER.into(), ..Event::default() }
+        };
+        self.queue(|queue| queue.events.take(most, notice))
     }
 
     /// The latest event of each condition that is active or unacknowledged, and passes the filter.

@@ -12,6 +12,9 @@ use super::detector::Input;
 use super::{Alarms, Rule, Setpoint};
 use crate::{Engine, Member, Rate, Subscription};
 
+/// For which condition and to what end, which item, and how often.
+type Wanted = (Key, Input, Arc<str>, Rate);
+
 struct Watch {
     alarms: Arc<Alarms>,
     epoch: u64,
@@ -68,7 +71,7 @@ impl Engine {
 }
 
 impl Alarms {
-    fn wanted(&self) -> (u64, Vec<(Key, Input, Arc<str>, Rate)>) {
+    fn wanted(&self) -> (u64, Vec<Wanted>) {
         let (book, mut wanted) = (self.book.lock(), Vec::new());
         for (key, entry) in &book.entries {
             let Backing::Own(own) = &entry.backing else { continue };

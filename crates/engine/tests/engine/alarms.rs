@@ -1,7 +1,7 @@
 use std::sync::Arc;
 
 use tagwire_engine::alarm::*;
-use tagwire_model::event::{AckTarget, Event, kind};
+use tagwire_model::event::{AckTarget, Event, MAX_BACKLOG, kind};
 use tagwire_model::*;
 use tokio::time::{Instant, sleep};
 

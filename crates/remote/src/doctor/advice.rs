@@ -1,6 +1,6 @@
 //! What to change, for each cause.
 
-use crate::{Cause, Error, Options, Url};
+use crate::{Cause, Error, Options, ServerKind, Url};
 
 /// The things to check or change after a failure, the likeliest first.
 pub fn advice(error: &Error, url: &Url, options: &Options) -> Vec<String> {
@@ -83,8 +83,13 @@ pub fn advice(error: &Error, url: &Url, options: &Options) -> Vec<String> {
     };
     let fill = |line: &&str| {
         line.replace("{host}", &url.address.host)
+            .replace("opcda://", url.kind.scheme())
             .replace("{user}", user)
             .replace("{port}", &callback_port.to_string())
     };
-    lines.iter().map(fill).collect()
+    // Events cannot be polled for.
+    let applies = |line: &&&str| {
+        url.kind == ServerKind::Data || !line.starts_with("Reading and writing work")
+    };
+    lines.iter().filter(applies).map(fill).collect()
 }

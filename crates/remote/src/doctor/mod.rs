@@ -5,20 +5,23 @@ mod advice;
 use std::sync::Arc;
 
 use tagwire_dcom::auth::Level;
-use tagwire_dcom::com::Interface;
 use tagwire_dcom::export::Sinks;
 use tagwire_dcom::{Guid, Host};
 use tagwire_opc::SINK_INTERFACES;
+use tagwire_opc::ae::IOPCEventServer;
 use tagwire_opc::da::IOPCServer;
 use tokio::sync::watch;
 use tokio::time::timeout;
 
 pub use self::advice::advice;
+use crate::events::{Line, Standing};
 use crate::group::Group;
 use crate::server_list::{ServerList, class_of};
 use crate::session::{Session, Tidy};
 use crate::subscription::{Sink, Table};
-use crate::{Cause, Error, GroupOptions, ItemSpec, Options, ServerName, Step, Url, reach};
+use crate::{
+    Cause, Error, GroupOptions, ItemSpec, Options, ServerKind, ServerName, Step, Url, reach,
+};
 
 const STEPS: [Step; 9] = [
     Step::NameLookUp,
@@ -106,13 +109,18 @@ impl Examination<'_> {
         tidy: Tidy,
     ) -> Result<(), Error> {
         let clsid = self.log_in_and_list(host).await?;
-        let activated =
-            reach::activate(host, Step::Activation, clsid, <dyn IOPCServer>::IID).await?;
+        let activated = reach::activate(host, Step::Activation, clsid, self.url.kind.iid()).await?;
         self.pass(format!("{{{clsid:X}}} is running"));
         let address = activated.address;
-        let session = Session::start(host.clone(), activated, tidy).await?;
+        let session = Session::start(host.clone(), activated, self.url.kind, tidy).await?;
         let status = session.status().await?;
         self.pass(format!("{address} answers: {}, {}", status.vendor, status.state));
+        if self.url.kind == ServerKind::Events {
+            self.note(Finding::Skipped("an event server has no items".into()));
+            let detail = self.hear_events(&session).await?;
+            self.pass(detail);
+            return Ok(());
+        }
 
         let item = match item {
             Some(item) => Some(item),
@@ -147,7 +155,7 @@ impl Examination<'_> {
                 match list.resolve(prog_id).await {
                     Err(error) if error.cause == Cause::UnknownServer => {
                         let names = list
-                            .servers()
+                            .servers(self.url.kind)
                             .await
                             .unwrap_or_default()
                             .into_iter()
@@ -200,6 +208,17 @@ impl Examination<'_> {
         listen.await.map_err(|error| Sink::failure(&offer, error))
     }
 
+    async fn hear_events(&self, session: &Session) -> Result<String, Error> {
+        let sinks = Sinks::new(self.options.for_sinks(), &SINK_INTERFACES);
+        let mut line = Line::open(session, &sinks, &Standing::new(Box::new(drop)).into()).await?;
+        match line.refresh_whole(self.options.timeout).await {
+            Err(error) if error.is_answer() => {
+                Ok(format!("the server took a sink at {}", line.offer.address))
+            }
+            result => result.map(|()| format!("a refresh arrived at {}", line.offer.address)),
+        }
+    }
+
     /// A refusal does not say whether it is for the user or for the level, so higher levels are tried.
     async fn sharpen(&self, error: Error) -> Error {
         if self.options.account.is_none()
@@ -231,10 +250,14 @@ impl Examination<'_> {
             reach::host(&self.url.address, &Options { level, ..self.options.clone() }).await?;
         let attempt = async {
             let clsid = class_of(&host, &self.url.server).await?;
-            let server = reach::activate(&host, Step::Activation, clsid, <dyn IOPCServer>::IID)
-                .await?
-                .object;
-            server.query::<dyn IOPCServer>().await?.status().await?;
+            let server =
+                reach::activate(&host, Step::Activation, clsid, self.url.kind.iid()).await?.object;
+            match self.url.kind {
+                ServerKind::Data => drop(server.query::<dyn IOPCServer>().await?.status().await?),
+                ServerKind::Events => {
+                    drop(server.query::<dyn IOPCEventServer>().await?.status().await?)
+                }
+            }
             Ok(())
         };
         reach::leave(&host, attempt.await).await

@@ -1,5 +1,6 @@
 //! The benchmarks that `cargo xtask bench` runs. Each figure stands beside a baseline from the same run.
 
+mod alarms;
 mod changes;
 #[cfg(feature = "cid")]
 mod cid;
@@ -16,6 +17,7 @@ const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("changes", changes::run),
     ("idle", idle::run),
     ("client", client::run),
+    ("alarms", alarms::run),
     ("devices", devices::run),
     #[cfg(feature = "cid")]
     ("cid", cid::run),

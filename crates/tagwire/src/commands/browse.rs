@@ -5,13 +5,14 @@ use serde_json::json;
 use tagwire_model::Pattern;
 use tagwire_remote::{Client, Entry, Url};
 
-use super::connection::Connection;
+use super::connection::{Connection, data_server};
 use super::output::Row;
 use super::screen;
 
 #[derive(clap::Args)]
 pub struct Arguments {
     /// opcda://HOST[:PORT]/PROGID
+    #[arg(value_parser = data_server)]
     url: Url,
     /// A branch's id, or the names on the way to it with dots between them [default: the root]
     branch: Option<String>,

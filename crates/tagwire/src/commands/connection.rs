@@ -9,7 +9,9 @@ use std::time::Duration;
 use anyhow::{Context, Result, anyhow};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use tagwire_model::Secret;
-use tagwire_remote::{Account, Client, Error, HostPort, ItemSpec, Level, Options, Url, UrlError};
+use tagwire_remote::{
+    Account, Client, Error, HostPort, ItemSpec, Level, Options, ServerKind, Url, UrlError,
+};
 
 use super::Usage;
 use super::output::Output;
@@ -28,9 +30,17 @@ impl FromStr for Target {
     fn from_str(text: &str) -> Result<Self, UrlError> {
         match text.strip_prefix("adapter://") {
             Some(address) => address.trim_end_matches('/').parse().map(Self::Adapter),
-            None => text.parse().map(Self::Da),
+            None => data_server(text).map(Self::Da),
         }
     }
+}
+
+pub fn data_server(text: &str) -> Result<Url, UrlError> {
+    Url::of_kind(text, ServerKind::Data)
+}
+
+pub fn event_server(text: &str) -> Result<Url, UrlError> {
+    Url::of_kind(text, ServerKind::Events)
 }
 
 fn levels() -> impl TypedValueParser<Value = Level> {

@@ -13,7 +13,7 @@ use super::output::printable;
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// opcda://HOST[:PORT]/PROGID
+    /// opcda://HOST[:PORT]/PROGID, or the same with opcae
     url: Url,
     /// The item to read [default: the first that browsing finds]
     item: Option<String>,

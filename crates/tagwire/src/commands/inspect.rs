@@ -3,9 +3,9 @@
 use anyhow::{Result, anyhow};
 use serde_json::json;
 use tagwire_model::{Hresult, Property, Value};
-use tagwire_remote::{HostPort, ServerInfo, Url};
+use tagwire_remote::{HostPort, ServerInfo, ServerKind, Url};
 
-use super::connection::{Connection, explain};
+use super::connection::{Connection, data_server, explain};
 use super::output::{Row, time_json, value_json};
 
 #[derive(clap::Args)]
@@ -19,7 +19,9 @@ pub struct Servers {
 impl Servers {
     pub async fn run(self) -> Result<bool> {
         let options = self.connection.options(&self.host)?;
-        let servers = tagwire_remote::servers(&self.host, &options).await;
+        let servers =
+            tagwire_remote::servers(&self.host, &[ServerKind::Data, ServerKind::Events], &options)
+                .await;
         let servers =
             servers.map_err(|error| anyhow!(explain(&error, options.account.is_some())))?;
         let row = |server: ServerInfo| {
@@ -37,7 +39,7 @@ impl Servers {
 
 #[derive(clap::Args)]
 pub struct Status {
-    /// opcda://HOST[:PORT]/PROGID
+    /// opcda://HOST[:PORT]/PROGID, or the same with opcae
     url: Url,
     #[command(flatten)]
     connection: Connection,
@@ -67,6 +69,7 @@ impl Status {
 #[derive(clap::Args)]
 pub struct Props {
     /// opcda://HOST[:PORT]/PROGID
+    #[arg(value_parser = data_server)]
     url: Url,
     item: String,
     #[command(flatten)]

@@ -5,6 +5,7 @@ pub mod browse;
 pub mod check;
 mod connection;
 pub mod doctor;
+pub mod events;
 pub mod import;
 pub mod inspect;
 mod output;

@@ -38,17 +38,19 @@ impl Row {
 
     /// A failed item. The table has the code under "value" and its meaning in the last of `columns`.
     pub fn failure(item: &str, code: Hresult, columns: usize) -> Self {
-        let (hex, message) = (
-            format!("0x{:08X}", code.0),
-            code.message().unwrap_or("the server's own code; see its manual"),
-        );
-        let mut cells = vec![item.into(), code.to_string()];
+        let (mut json, mut cells) = (json!({ "item": item }), vec![item.into(), code.to_string()]);
         cells.resize(columns - 1, String::new());
-        cells.push(message.into());
-        Self {
-            json: json!({ "item": item, "error": code.name().unwrap_or(&hex), "code": hex, "message": message }),
-            cells,
-        }
+        cells.push(Self::failure_json(&mut json, code).into());
+        Self { json, cells }
+    }
+
+    /// Adds the keys of a failure to an object, and gives what the code means.
+    pub fn failure_json(json: &mut Json, code: Hresult) -> &'static str {
+        let hex = format!("0x{:08X}", code.0);
+        let message = code.message().unwrap_or("the server's own code; see its manual");
+        json["error"] = code.name().unwrap_or(&hex).into();
+        (json["code"], json["message"]) = (hex.into(), message.into());
+        message
     }
 
     pub fn sample(item: &str, Sample { value, time, quality, error }: &Sample) -> Self {
@@ -59,9 +61,15 @@ impl Row {
         let json = json!({
             "item": item, "value": value_json(value), "type": of_type, "quality": quality.0, "quality_text": quality_text, "time": time_json(*time),
         });
-        let time = time.to_jiff().map_or_else(|| time.to_string(), |time| format!("{time:.3}"));
-        Self { json, cells: vec![item.into(), value.to_string(), of_type, quality_text, time] }
+        Self {
+            json,
+            cells: vec![item.into(), value.to_string(), of_type, quality_text, time_text(*time)],
+        }
     }
+}
+
+pub fn time_text(time: Timestamp) -> String {
+    time.to_jiff().map_or_else(|| time.to_string(), |time| format!("{time:.3}"))
 }
 
 pub fn time_json(time: Timestamp) -> Json {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use anyhow::{Result, anyhow};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-use tagwire_fronts::dcom::{DA_CLSID, DA_PROG_ID};
+use tagwire_fronts::dcom::{AE_PROG_ID, DA_CLSID, DA_PROG_ID};
 use tokio::sync::mpsc;
 use tokio::task::spawn_blocking;
 use tracing::{debug, error, info, warn};
@@ -163,6 +163,7 @@ The simulator is running, for clients on this host only. In another terminal, tr
   tagwire browse {url} --recursive
   tagwire watch {url} Random.Int4 'Triangle Waves.Real8'
   tagwire write {url} 'Bucket Brigade.Real8=21.5'
+  tagwire events opcae://localhost{port}/{AE_PROG_ID}
   tagwire doctor {url}
 
 Other clients need packet integrity, the CLSID {{{DA_CLSID:X}}}, the user

@@ -5,15 +5,16 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use tagwire_drivers::opcda::{DeclaredGroup, OpcDa, Settings};
-use tagwire_remote::{GroupOptions, ItemSpec, Options};
+use tagwire_drivers::opcda::{AlarmSettings, DeclaredGroup, OpcDa, Settings};
+use tagwire_remote::{GroupOptions, ItemSpec, Options, ServerKind, Url};
 
 use super::reader::{Checked, Field, Table};
 use super::sources::{Built, Naming};
 use super::{net, users};
 
-pub const KEYS: [&str; 20] = [
+pub const KEYS: [&str; 21] = [
     "url",
+    "alarms",
     "user",
     "password",
     "password_env",
@@ -38,12 +39,17 @@ const GROUP_KEYS: [&str; 7] =
     ["name", "rate_ms", "deadband", "time_bias", "active", "subscribed", "items"];
 
 pub fn read<'a>(table: Table<'a>, naming: Naming<'_>) -> Checked<Built<'a>> {
-    let url = table.required("url")?;
+    let url = |field: Field<'_>, kind| {
+        Url::of_kind(field.text()?, kind)
+            .map_err(|error| field.problem(format_args!("is malformed: {error}")))
+    };
+    let alarms = |field| {
+        let (name, prefix) = (naming.name.into(), naming.prefix.into());
+        Ok(AlarmSettings { url: url(field, ServerKind::Events)?, name, prefix })
+    };
     let settings = Settings {
-        url: url
-            .text()?
-            .parse()
-            .map_err(|error| url.problem(format_args!("is malformed: {error}")))?,
+        url: url(table.required("url")?, ServerKind::Data)?,
+        alarms: table.optional("alarms", alarms)?,
         options: options(table, naming.folder)?,
         poll: table.optional("poll", Field::flag)?.unwrap_or(false),
         min_rate: table

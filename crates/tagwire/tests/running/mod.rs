@@ -54,6 +54,10 @@ impl Running {
     pub fn url(&self) -> String {
         format!("opcda://127.0.0.1:{}/Tagwire.DA", self.port)
     }
+
+    pub fn event_url(&self) -> String {
+        format!("opcae://127.0.0.1:{}/Tagwire.AE", self.port)
+    }
 }
 
 impl Drop for Running {
