@@ -323,13 +323,20 @@ def patched(at):
     return lambda stream: stream[:at] + pack("<I", 0x7FFFFFF0) + stream[at + 4 :]
 
 
+def cut_off(end):
+    """The size in its header agrees."""
+    return lambda stream: pack("<I", end) + stream[4:end]
+
+
 MALFORMED = {
     "count": patched(4),
     "offset": patched(24),
     "type": patched(40),
     "array's count": patched(72),
     "string's length": patched(80),
-    **{f"ends at {end}": lambda stream, end=end: stream[:end] for end in (0, 19, 39, 70, -4)},
+    "size": patched(0),
+    "empty": lambda _: b"",
+    **{f"ends at {end}": cut_off(end) for end in (19, 39, 70, 88)},
 }
 
 
