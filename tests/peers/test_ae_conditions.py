@@ -59,7 +59,7 @@ def test_a3_a4_a5_every_step_of_the_state_machine(plant):
         assert (event.state, event.changes & cause, state(plant).state) == (bits, cause, bits)
         assert sub in (None, event.sub)
         assert event.active_at == (event.time if bits == 3 else latest.active_at)
-        assert event.actor == ("Ada" if value == "ack" else "")
+        assert event.actor == ("Ada" if bits & ae.ACKED else "")
         assert not latest or event.time > latest.time
         latest = event
     plant.write(LEVEL, 65)

@@ -6,10 +6,12 @@ from xml.etree import ElementTree
 import pytest
 
 from harness import opc_ae as ae
+from harness.checks import eventually
 from harness.commands import run
 from harness.double.faults import FAULTS
 from harness.double.machine import VERSIONS
 from harness.double.tags import running_plant
+from harness.events import Subscriber, event_server
 from harness.gateway import remote
 from harness.opc_da3 import IOPCItemSamplingMgt
 from harness.process import TANK, configuration, simulator
@@ -85,12 +87,13 @@ def target(machine, rule):
 
 @pytest.mark.parametrize("way", ["directly", "through a gateway"])
 @pytest.mark.parametrize("kind", ["DA", "AE"])
-def test_our_server_passes(launch, kind, way):
+def test_our_server_passes(launch, sink, kind, way):
     port = 135 if way == "directly" else 1135
     launch(configuration([simulator(), TANK], {"listen": f"{HOST}:{port}"}, alarm=[ALARM]))
     if way != "directly":
-        source = remote(f"opcda://{HOST}:{port}/Tagwire.DA", prefix="", alarms=True)
-        launch(configuration([source], {})).logged("alarms")
+        source = remote(f"opcda://{HOST}:{port}/Tagwire.DA", prefix="")
+        launch(configuration([source | {"alarms": f"opcae://{HOST}:{port}/Tagwire.AE"}], {}))
+    eventually(Subscriber(event_server(), sink, active=0).refresh, "the alarm")
     if kind == "DA":
         failed, passed = conform(f"opcda://{HOST}/Tagwire.DA", *OURS, "--stress")
     else:

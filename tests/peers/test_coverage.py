@@ -1,5 +1,7 @@
 """Runs last, and only with the whole suite."""
 
+# Importing them declares their interfaces, whether or not any other test does.
+from harness import opc, opc_ae, opc_da1, opc_da3  # noqa: F401
 from harness.declare import INTERFACES
 
 
