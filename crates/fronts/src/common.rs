@@ -11,7 +11,7 @@ const ENGLISH: u32 = 0x0409;
 /// Neutral, invariant, the user's default and the system's, which all come to English here.
 const DEFAULT_LOCALES: [u32; 4] = [0, 0x007F, 0x0400, 0x0800];
 /// An entry takes a few bytes to ask for, and some hundred to answer.
-const MAX_ENTRIES: usize = 2_000_000;
+pub(crate) const MAX_ENTRIES: usize = 2_000_000;
 
 /// The product's name in a status.
 pub(crate) const VENDOR: &str = "Tagwire";

@@ -8,7 +8,7 @@ use tagwire_dcom::export::{Offer, Sinks};
 use tagwire_dcom::{Guid, Host};
 use tagwire_opc::SINK_INTERFACES;
 
-use crate::{Error, HostPort, Options, ServerName, Step, reach, server_list};
+use crate::{Error, Options, Step, Url, reach, server_list};
 
 /// A class on a host, for those who make the COM calls themselves. Nothing is retried or mended.
 pub struct Bare {
@@ -19,13 +19,9 @@ pub struct Bare {
 
 impl Bare {
     /// Reaches the host and finds the class.
-    pub async fn find(
-        address: &HostPort,
-        server: &ServerName,
-        options: &Options,
-    ) -> Result<Self, Error> {
-        let host = reach::host(address, options).await?;
-        let clsid = reach::leave(&host, server_list::class_of(&host, server).await).await?;
+    pub async fn find(url: &Url, options: &Options) -> Result<Self, Error> {
+        let host = reach::host(&url.address, options).await?;
+        let clsid = reach::leave(&host, server_list::class_of(&host, &url.server).await).await?;
         Ok(Self { host, clsid, sinks: Sinks::new(options.for_sinks(), &SINK_INTERFACES) })
     }
 

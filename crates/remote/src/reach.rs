@@ -104,7 +104,7 @@ pub fn first_call(step: Step, error: Error) -> Error {
 
 /// Waits until the host has its references back, unless `result` shows that it does not answer.
 pub async fn leave<T>(host: &Host, result: Result<T, Error>) -> Result<T, Error> {
-    if result.as_ref().err().is_none_or(Error::is_answer) {
+    if !result.as_ref().is_err_and(Error::is_silence) {
         host.released().await;
     }
     result

@@ -93,7 +93,7 @@ impl Error {
     }
 
     /// Whether the server was not heard at all, so that no other way would do better.
-    pub(crate) fn is_silence(&self) -> bool {
+    pub fn is_silence(&self) -> bool {
         !self.is_answer()
             && [
                 Hresult::RPC_E_TIMEOUT,

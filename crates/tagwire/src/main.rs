@@ -59,6 +59,8 @@ enum Command {
     Ack(commands::events::Ack),
     /// Find out why a connection fails
     Doctor(commands::doctor::Arguments),
+    /// Test any DA or AE server against the specification
+    Conform(commands::conform::Arguments),
 }
 
 fn main() -> ExitCode {
@@ -86,6 +88,7 @@ fn main() -> ExitCode {
         Command::Watch(arguments) => block_on(arguments.run()),
         Command::Events(arguments) => block_on(arguments.run()),
         Command::Ack(arguments) => block_on(arguments.run()),
+        Command::Conform(arguments) => block_on(arguments.run()),
         Command::Doctor(arguments) => block_on(arguments.run()),
     };
     match result {

@@ -16,10 +16,11 @@ use tagwire_dcom::com::Object;
 use tagwire_dcom::{Outcome, reply};
 use tagwire_engine::{Actor, Engine};
 use tagwire_model::{Hresult, Sample, Timestamp};
-use tagwire_opc::da::{Codes, Columns};
+use tagwire_opc::da::Columns;
 
 pub use self::persist::{ConfigFiles, FileError};
 pub use self::public::{PublicGroup, PublicGroups};
+use crate::common::{MAX_ENTRIES, check_count, codes_reply, entries_reply};
 use crate::connection::Numbers;
 use crate::shutdown::Listeners;
 
@@ -81,38 +82,10 @@ impl Front {
     }
 }
 
-/// An entry takes a few bytes to ask for, and some hundred to answer.
-const MAX_ENTRIES: usize = 2_000_000;
-
-fn check_count<T>(entries: &[T]) -> Result<(), Hresult> {
-    match entries.len() {
-        0 => Err(Hresult::E_INVALIDARG),
-        1..=MAX_ENTRIES => Ok(()),
-        _ => Err(Hresult::E_OUTOFMEMORY),
-    }
-}
-
-/// The reply of a call whose only output is a code for each entry.
-fn codes_reply(codes: Vec<Hresult>) -> Outcome<Codes> {
-    reply(Hresult::summary(&codes), Some(codes))
-}
-
 /// The reply of a read with ages.
 fn columns_reply(samples: Vec<Sample>) -> Outcome<Columns> {
     let split = |Sample { value, time, quality, error }| (value, quality, time, error);
     let (values, qualities, times, codes): (_, _, _, Vec<_>) =
         samples.into_iter().map(split).collect();
     reply(Hresult::summary(&codes), (Some(values), Some(qualities), Some(times), Some(codes)))
-}
-
-/// The reply of a call that gives a value and a code for each entry.
-fn entries_reply<T: Default>(
-    entries: impl IntoIterator<Item = Result<T, Hresult>>,
-) -> Outcome<(Option<Vec<T>>, Codes)> {
-    let split = |entry| match entry {
-        Ok(value) => (value, Hresult::S_OK),
-        Err(code) => (T::default(), code),
-    };
-    let (values, codes): (Vec<T>, Vec<Hresult>) = entries.into_iter().map(split).unzip();
-    reply(Hresult::summary(&codes), (Some(values), Some(codes)))
 }

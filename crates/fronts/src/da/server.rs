@@ -1,6 +1,5 @@
 //! The server object: one for each client.
 
-use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, Weak};
 
 use async_trait::async_trait;
@@ -25,17 +24,14 @@ use super::group::{Group, Settings, checked_deadband, host_time_bias, revise};
 use super::pages::Unfinished;
 use super::session::Session;
 use crate::brief;
+use crate::common::{Locale, VENDOR, version};
 use crate::connection::{Container, Point};
 use crate::shutdown::Seat;
-
-const ENGLISH: u32 = 0x0409;
-/// Neutral, invariant, the user's default and the system's, which all come to English here.
-const DEFAULT_LOCALES: [u32; 4] = [0, 0x007F, 0x0400, 0x0800];
 
 pub(super) struct Server {
     this: Weak<Self>,
     pub session: Arc<Session>,
-    locale: AtomicU32,
+    locale: Locale,
     shutdown: Seat,
     pub position: Mutex<Position>,
     pub unfinished: Mutex<Unfinished>,
@@ -53,7 +49,7 @@ impl Server {
             this: this.clone(),
             shutdown: Seat::new(front.listeners.clone()),
             session: Session::new(front, actor),
-            locale: ENGLISH.into(),
+            locale: Locale::default(),
             position: Mutex::default(),
             unfinished: Mutex::default(),
         })
@@ -78,19 +74,15 @@ fn error_string(code: Hresult) -> Outcome<Text> {
 #[async_trait]
 impl IOPCCommon for Server {
     async fn set_locale(&self, locale: u32) -> Outcome<()> {
-        if locale != ENGLISH && !DEFAULT_LOCALES.contains(&locale) {
-            return Err(Hresult::E_INVALIDARG.into());
-        }
-        self.locale.store(locale, Ordering::Relaxed);
-        ok(())
+        self.locale.set(locale)
     }
 
     async fn locale(&self) -> Outcome<u32> {
-        ok(self.locale.load(Ordering::Relaxed))
+        self.locale.get()
     }
 
     async fn available_locales(&self) -> Outcome<Listed<u32>> {
-        ok(vec![ENGLISH].into())
+        Locale::available()
     }
 
     async fn error_string(&self, code: Hresult) -> Outcome<Text> {
@@ -135,7 +127,7 @@ impl IOPCServer for Server {
     }
 
     async fn status(&self) -> Outcome<Option<ServerStatus>> {
-        let number = |part: &str| part.parse().unwrap_or_default();
+        let [major, minor, build] = version();
         ok(Some(ServerStatus {
             started: self.session.client.front.started,
             now: Timestamp::now(),
@@ -143,10 +135,10 @@ impl IOPCServer for Server {
             state: ServerState::RUNNING,
             groups: self.session.group_count() as u32,
             bandwidth: u32::MAX,
-            major: number(env!("CARGO_PKG_VERSION_MAJOR")),
-            minor: number(env!("CARGO_PKG_VERSION_MINOR")),
-            build: number(env!("CARGO_PKG_VERSION_PATCH")),
-            vendor: "Tagwire".into(),
+            major,
+            minor,
+            build,
+            vendor: VENDOR.into(),
         }))
     }
 

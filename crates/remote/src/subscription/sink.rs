@@ -198,10 +198,11 @@ impl IAdviseSink for StreamSink {
         let format =
             format.as_ref().and_then(Format::of).filter(|format| *format != Format::WriteComplete);
         let read = match (format, medium.and_then(|medium| medium.0)) {
-            (Some(format), Some(bytes)) => {
-                stream::read(format, &bytes).map_err(|error| error.to_string())
-            }
-            _ => Err("a callback has no stream of values".into()),
+            (Some(format), Some(bytes)) => stream::read(format, &bytes),
+            _ => Err(tagwire_dcom::Error::new(
+                Hresult::RPC_X_BAD_STUB_DATA,
+                "a callback has no stream of values",
+            )),
         };
         match read {
             Ok(stream) if stream.header.status.failed() => {}
@@ -212,11 +213,7 @@ impl IAdviseSink for StreamSink {
                 }
                 self.0.take(stream.header.transaction, stream.items.into_iter());
             }
-            Err(problem) => {
-                let error =
-                    Error::new(Step::Callback, Cause::Other, Hresult::RPC_X_BAD_STUB_DATA, problem);
-                self.0.heard.send_modify(|heard| *heard = Err(error));
-            }
+            Err(error) => self.0.heard.send_modify(|heard| *heard = Err(error.into())),
         }
         ok(())
     }

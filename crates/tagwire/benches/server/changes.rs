@@ -1,8 +1,6 @@
 //! From the driver to signed OnDataChange packets, on one thread and with no socket.
 
 use std::hint::black_box;
-use std::net::Ipv4Addr;
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
@@ -15,10 +13,7 @@ use tagwire_dcom::com::{Interface, Method, Pointer};
 use tagwire_dcom::ndr::Writer;
 use tagwire_dcom::rpc::{FRAGMENT_SIZE, Message, Protection};
 use tagwire_dcom::{Outcome, object, ok};
-use tagwire_drivers::simulator::Simulator;
-use tagwire_engine::{Actor, AddressSpace, DEFAULT_JOB_TIMEOUT, Engine, Source};
-use tagwire_fronts::da::{Front, Limits};
-use tagwire_model::{Hresult, Quality, Role, Timestamp, Value};
+use tagwire_model::{Hresult, Quality, Timestamp, Value};
 use tagwire_opc::da::{IOPCDataCallback, IOPCItemMgt, IOPCServer, ItemDefinition};
 use tokio::sync::mpsc;
 
@@ -98,27 +93,7 @@ impl IOPCDataCallback for Signer {
 
 /// Gives the group, which must be kept. It has the fastest rate, which one thread cannot reach.
 async fn subscribe(sink: Signer) -> Result<Pointer> {
-    let (driver, tags) = Simulator::new(ITEMS as usize);
-    let mut space = AddressSpace::default();
-    space.add(Source {
-        name: "Sim".into(),
-        prefix: String::new(),
-        tags,
-        driver: Arc::new(driver),
-    })?;
-    let front = Front::new(
-        Engine::start(space, DEFAULT_JOB_TIMEOUT),
-        Limits::default(),
-        Default::default(),
-    );
-    let actor = Actor {
-        user: "bench".into(),
-        grant: Role::Read.into(),
-        front: "bench",
-        peer: Ipv4Addr::LOCALHOST.into(),
-    };
-    let server = Pointer::local(front.connect(actor), IUNKNOWN).ok().context("no server object")?;
-    let server = server.query::<dyn IOPCServer>().await?;
+    let server = crate::pages::simulator(ITEMS as usize)?.query::<dyn IOPCServer>().await?;
     let (.., group) =
         server.add_group(String::new(), true, 0, 0, None, None, 0, IUNKNOWN).await?.out;
     let item = |n| ItemDefinition {

@@ -7,6 +7,7 @@ mod cid;
 mod client;
 mod devices;
 mod idle;
+mod pages;
 mod round_trip;
 #[path = "../../tests/running/mod.rs"]
 mod running;
@@ -17,6 +18,7 @@ const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("changes", changes::run),
     ("idle", idle::run),
     ("client", client::run),
+    ("pages", pages::run),
     ("alarms", alarms::run),
     ("devices", devices::run),
     #[cfg(feature = "cid")]

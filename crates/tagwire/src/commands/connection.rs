@@ -152,7 +152,11 @@ impl Connection {
         })?;
         let result = work(&client).await;
         // A server that has stopped answering would only make the user wait again.
-        if result.as_ref().err().and_then(|error| error.downcast_ref()).is_none_or(Error::is_answer)
+        if !result
+            .as_ref()
+            .err()
+            .and_then(|error| error.downcast_ref())
+            .is_some_and(Error::is_silence)
         {
             client.close().await;
         }

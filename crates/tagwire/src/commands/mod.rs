@@ -3,6 +3,7 @@
 mod adapter;
 pub mod browse;
 pub mod check;
+pub mod conform;
 mod connection;
 pub mod doctor;
 pub mod events;
