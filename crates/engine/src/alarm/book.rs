@@ -33,6 +33,7 @@ pub(super) struct Entry {
 #[derive(Default)]
 pub(super) struct Book {
     pub entries: Slab<Entry>,
+    /// The conditions of each, in the order of their names.
     pub sources: BTreeMap<Arc<str>, SmallVec<[Key; 2]>>,
     /// With the number of sources in each, at any depth.
     pub areas: BTreeMap<Arc<str>, usize>,
@@ -56,7 +57,13 @@ impl Book {
     }
 
     pub fn find(&self, source: &str, name: &str) -> Option<Key> {
-        self.keys_of(source).find(|key| *self.entries[*key].condition.name == *name)
+        Some(self.sources.get(source)?[self.place(source, name).ok()?])
+    }
+
+    /// Where a condition is among those of its source, or would be.
+    fn place(&self, source: &str, name: &str) -> Result<usize, usize> {
+        let keys = self.sources.get(source).ok_or(0usize)?;
+        keys.binary_search_by(|key| (*self.entries[*key].condition.name).cmp(name))
     }
 
     pub fn has(&self, scope: Scope, name: &str) -> bool {
@@ -72,9 +79,10 @@ impl Book {
 
     pub fn insert(&mut self, entry: Entry) -> Key {
         let source = entry.condition.source.clone();
+        let (Ok(place) | Err(place)) = self.place(&source, &entry.condition.name);
         let key = self.entries.insert(entry);
         let keys = self.sources.entry((*source).into()).or_default();
-        keys.push(key);
+        keys.insert(place, key);
         if keys.len() == 1 {
             outwards(area_of(&source)).for_each(|area| match self.areas.get_mut(area) {
                 Some(count) => *count += 1,
@@ -85,18 +93,19 @@ impl Book {
     }
 
     /// Tells subscribers that a condition is disabled, if they show it, since they will hear no more of it.
-    pub fn withdraw(&mut self, key: Key) {
+    fn withdraw(&mut self, key: Key) {
         if is_standing(self.entries[key].condition.state) {
             self.change(key, |condition, now| condition.switch(false, now));
         }
     }
 
-    pub fn remove(&mut self, key: Key) {
+    pub fn remove(&mut self, key: Key) -> Entry {
         self.withdraw(key);
         self.set_timer(key, None);
-        let source = self.entries.remove(key).condition.source;
-        let Some(keys) = self.sources.get_mut(&*source) else { return };
-        keys.retain(|other| *other != key);
+        let Condition { source, name, .. } = self.entries[key].condition.clone();
+        let (place, entry) = (self.place(&source, &name), self.entries.remove(key));
+        let (Some(keys), Ok(place)) = (self.sources.get_mut(&*source), place) else { return entry };
+        keys.remove(place);
         if keys.is_empty() {
             self.sources.remove(&*source);
             for area in outwards(area_of(&source)) {
@@ -106,6 +115,7 @@ impl Book {
                 }
             }
         }
+        entry
     }
 
     /// Takes a step, and sends an event if it changes anything.

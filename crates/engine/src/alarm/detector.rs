@@ -28,7 +28,7 @@ enum Hold {
 }
 
 pub(super) enum Finding {
-    /// The values cannot be trusted, so the condition stays as it is.
+    /// The values cannot be trusted, or are too few, so the condition stays as it is.
     Unknown,
     Normal,
     Beyond(Threshold),
@@ -47,13 +47,15 @@ struct Slope {
     latest: Option<f64>,
     /// Where the present measurement began; `None` at rest.
     start: Option<(f64, Instant)>,
-    per_second: f64,
+    /// `None` until the first measurement has ended.
+    per_second: Option<f64>,
 }
 
 impl Slope {
     fn take(&mut self, value: Option<f64>, scan: Duration, now: Instant) {
         let (Some(before), Some(value)) = (self.latest, value) else {
-            *self = Self { latest: value, ..Self::default() };
+            *self =
+                Self { latest: value, start: value.map(|value| (value, now)), per_second: None };
             return;
         };
         if value != before {
@@ -68,7 +70,7 @@ impl Slope {
 
     fn measure(&mut self, now: Instant) {
         if let (Some((from, since)), Some(to)) = (self.start, self.latest) {
-            self.per_second = (to - from).abs() / (now - since).as_secs_f64();
+            self.per_second = Some((to - from).abs() / (now - since).as_secs_f64());
             self.start = (to != from).then_some((to, now));
         }
     }
@@ -162,7 +164,10 @@ impl Detector {
                 }
                 number(value).zip(number(&self.setpoint)).map(|(value, setpoint)| value - setpoint)
             }
-            Rule::RateOfChange(_) => number(value).map(|_| self.slope.per_second),
+            Rule::RateOfChange(_) if number(value).is_some() => {
+                return (self.slope.per_second, quality);
+            }
+            Rule::RateOfChange(_) => None,
             Rule::Equals(wanted) => is_equal(&value.value, wanted).map(f64::from),
             Rule::NotEquals(wanted) => is_equal(&value.value, wanted).map(|same| (!same).into()),
         };
@@ -180,7 +185,7 @@ impl Detector {
         let (measure, quality) = self.measure(&alarm.rule);
         let Some(measure) = measure else {
             self.holds.iter_mut().filter(|hold| **hold != Hold::Yes).for_each(|h| *h = Hold::No);
-            return Verdict { quality, finding: Finding::Unknown, due: None };
+            return Verdict { quality, finding: Finding::Unknown, due: self.slope.due(self.scan) };
         };
         let deadband = if alarm.rule.has_limits() { alarm.deadband } else { 0.0 };
         let delay = match quality {

@@ -49,7 +49,7 @@ impl Book {
         }
         let own = self.entries.iter().filter(|(_, entry)| matches!(entry.backing, Backing::Own(_)));
         let gone: Vec<Key> = own.map(|(key, _)| key).filter(|key| !kept.contains(key)).collect();
-        gone.into_iter().for_each(|key| self.remove(key));
+        gone.into_iter().for_each(|key| drop(self.remove(key)));
     }
 
     fn add(&mut self, alarm: &Arc<Alarm>, inherited: Option<&Condition>) -> Key {

@@ -111,7 +111,8 @@ impl Alarms {
             Entry { condition, backing: Backing::Own(own) } => Some((condition, &own.alarm)),
             _ => None,
         });
-        let own: Vec<_> = own.collect();
+        let mut own: Vec<_> = own.collect();
+        own.sort_by_key(|(condition, _)| condition.category().id());
         let urgency = |c: &Condition| (c.is(ACTIVE), !c.is(ACKED), c.severity);
         let Some((worst, alarm)) = own.iter().max_by_key(|(condition, _)| urgency(condition))
         else {

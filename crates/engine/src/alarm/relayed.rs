@@ -1,6 +1,7 @@
 //! The conditions of other servers. Their state is theirs: it is shown here, and changes only when they say so.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::iter::successors;
 use std::sync::Arc;
 
 use async_trait::async_trait;
@@ -72,6 +73,11 @@ impl Relays {
     }
 }
 
+/// The names that a condition can have here. Two of one source cannot share a name, and ours goes first.
+fn aliases(name: &Text) -> impl Iterator<Item = Text> {
+    successors(Some(name.clone()), |name| Some(format!("REMOTE_{}", &**name).into()))
+}
+
 impl Condition {
     fn follow(&mut self, event: Event, new: ConditionChange) {
         let (gained, lost) = (new.state & !self.state, self.state & !new.state);
@@ -81,7 +87,8 @@ impl Condition {
         if lost & ACTIVE != 0 {
             self.last_inactive = event.time;
         }
-        if new.state & ACKED != 0 && (gained & ACKED != 0 || *event.actor != *self.acknowledger) {
+        let is_named = !event.actor.is_empty() && *event.actor != *self.acknowledger;
+        if gained & ACKED != 0 || (new.state & ACKED != 0 && is_named) {
             self.acknowledge(event.actor, event.comment, event.time);
         }
         *self = Self {
@@ -115,22 +122,20 @@ impl Book {
         let is_gone = |(_, entry): &(Key, &Entry)| matches!(&entry.backing, Backing::Relayed(relayed) if !self.relays.origins.contains_key(&relayed.origin));
         let gone: Vec<Key> = self.entries.iter().filter(is_gone).map(|(key, _)| key).collect();
         self.relays.count -= gone.len();
-        gone.into_iter().for_each(|key| self.remove(key));
+        gone.into_iter().for_each(|key| drop(self.remove(key)));
     }
 
-    /// Two conditions of a source cannot share a name, and ours goes first.
-    fn free_name(&self, source: &str, mut name: Text) -> Text {
-        while self.find(source, &name).is_some() {
-            name = format!("REMOTE_{}", &*name).into();
-        }
-        name
+    fn free_name(&self, source: &str, name: &Text) -> Text {
+        aliases(name).find(|name| self.find(source, name).is_none()).unwrap_or_default()
     }
 
     /// Renames another server's condition that has the name which one of ours needs.
     pub fn make_way(&mut self, source: &str, name: &str) {
         if let Some(key) = self.find(source, name).filter(|key| self.relayed(*key).is_some()) {
-            self.withdraw(key);
-            self.entries[key].condition.name = self.free_name(source, name.into());
+            let name = self.free_name(source, &name.into());
+            let mut entry = self.remove(key);
+            entry.condition.name = name;
+            let key = self.insert(entry);
             self.show_as_reported(key);
         }
     }
@@ -148,12 +153,15 @@ impl Book {
     }
 
     fn admit(&mut self, origin: SourceId, source: &Text, name: &Text) -> Option<Key> {
-        let mut keys = self.keys_of(source);
-        let is_it = |key: &Key| {
-            self.relayed(*key).is_some_and(|it| it.origin == origin && it.reported.name == *name)
-        };
-        if let Some(key) = keys.find(is_it) {
-            return Some(key);
+        // Its first name may have come free since it made way.
+        for (tried, shown) in aliases(name).enumerate() {
+            let Some(key) = self.find(source, &shown) else {
+                if tried == 0 { continue } else { break }
+            };
+            if self.relayed(key).is_some_and(|it| it.origin == origin && it.reported.name == *name)
+            {
+                return Some(key);
+            }
         }
         if self.relays.count == MAX_CONDITIONS {
             if !std::mem::replace(&mut self.relays.is_full, true) {
@@ -171,8 +179,7 @@ impl Book {
             severity: MIN_SEVERITY,
             ..Condition::default()
         };
-        let mut condition =
-            Condition { name: self.free_name(source, name.clone()), ..reported.clone() };
+        let mut condition = Condition { name: self.free_name(source, name), ..reported.clone() };
         let is_shown = self.is_enabled(source);
         condition.switch(is_shown, Timestamp::now());
         let backing = Backing::Relayed(Relayed { origin, reported, is_shown }.into());

@@ -75,6 +75,15 @@ async fn a_rate_of_change_ends_when_the_value_rests() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_rate_of_change_does_not_end_for_a_gap_in_the_values() {
+    let (mut rig, mut events) = (Rig::new(vec![alarm(Rule::RateOfChange(5.0))]).await, Vec::new());
+    for n in 0..40 {
+        events.extend(rig.at(if n == 20 { f64::NAN } else { 45.0 + f64::from(n) }).await);
+    }
+    assert_eq!(events, ["RATE_OF_CHANGE 3", "RATE_OF_CHANGE 3 0x00", "RATE_OF_CHANGE 3"]);
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_discrete_alarm_takes_any_number_but_zero_as_true() {
     let on_raw = |rule| Alarm { item: "P.A.Raw".into(), ..alarm(rule) };
     for rule in [Rule::Equals(Value::Bool(true)), Rule::NotEquals(Value::I4(0))] {

@@ -138,4 +138,8 @@ async fn its_condition_makes_way_for_ours_of_the_same_name() {
     rig.acknowledge(target).await;
     assert_eq!(&*other.asked.lock()[0].condition, "LEVEL");
     assert_eq!(rig.at(66.0).await, ["HI 3"]);
+    other.join(&mut rig, Vec::new());
+    other.report("HIGH", 5);
+    assert_eq!(rig.after(0).await, ["HI 4", "Configuration", "HIGH 5"]);
+    assert_eq!(rig.subscriber.standing(), []);
 }

@@ -1,11 +1,18 @@
 //! Events and conditions in their wire forms.
 
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use tagwire_dcom::ndr::Listed;
 use tagwire_engine::alarm::{Category, Condition, SubCondition};
 use tagwire_model::event::{Event, MIN_SEVERITY};
 use tagwire_model::{Hresult, Text, Value};
 use tagwire_opc::ae::{ConditionState, Notification};
 
 use super::listed;
+
+/// Bytes of text and attributes in one callback. One that a client refuses for its size would be repeated for ever.
+const MAX_BULK: usize = 8 << 20;
 
 /// The values of attributes; `None` for a number that the event's category lacks.
 fn attributes<'a>(event: &'a Event, ids: &'a [u32]) -> impl Iterator<Item = Option<Value>> + 'a {
@@ -14,7 +21,7 @@ fn attributes<'a>(event: &'a Event, ids: &'a [u32]) -> impl Iterator<Item = Opti
 }
 
 /// Clients written in C read every string of an event, so none is null.
-pub(super) fn notification(event: &Event, selected: &[u32], empty: &Text) -> Notification {
+fn notification(event: &Event, selected: &[u32], empty: &Text) -> Notification {
     let text = |text: &Text| if text.is_null() { empty.clone() } else { text.clone() };
     let none = Default::default();
     let condition = event.condition.as_ref().unwrap_or(&none);
@@ -37,6 +44,31 @@ pub(super) fn notification(event: &Event, selected: &[u32], empty: &Text) -> Not
         attributes: listed(values.collect()),
         actor: text(&event.actor),
     }
+}
+
+/// The first so many of the events as fit one callback, with the attributes selected for their categories.
+pub(super) fn notifications(
+    events: &[Arc<Event>],
+    selected: &HashMap<u32, Vec<u32>>,
+) -> Vec<Notification> {
+    let (empty, mut bulk) = (Text::from(""), 0);
+    let fitting = events.iter().map_while(|event| {
+        let wire = (bulk < MAX_BULK).then(|| {
+            notification(event, selected.get(&event.category).map_or(&[], |ids| ids), &empty)
+        })?;
+        let texts =
+            [&wire.source, &wire.message, &wire.condition, &wire.sub_condition, &wire.actor];
+        bulk += texts.iter().map(|text| 2 * text.len()).sum::<usize>();
+        bulk += wire
+            .attributes
+            .0
+            .iter()
+            .flatten()
+            .map(|value| size_of::<Value>() + value.bulk())
+            .sum::<usize>();
+        Some(wire)
+    });
+    fitting.collect()
 }
 
 pub(super) fn state(condition: Condition, subs: &[SubCondition], asked: &[u32]) -> ConditionState {
@@ -71,7 +103,7 @@ pub(super) fn state(condition: Condition, subs: &[SubCondition], asked: &[u32]) 
         last_inactive: condition.last_inactive,
         acknowledger: condition.acknowledger,
         comment: condition.comment,
-        sub_conditions: tagwire_dcom::ndr::Listed(each(|sub| &sub.name)),
+        sub_conditions: Listed(each(|sub| &sub.name)),
         definitions: each(|sub| &sub.definition),
         severities: Some(subs.iter().map(|sub| sub.severity).collect()),
         descriptions: each(|sub| &sub.message),

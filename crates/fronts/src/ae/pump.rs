@@ -7,15 +7,15 @@ use std::time::Duration;
 
 use tagwire_dcom::Fate;
 use tagwire_engine::Actor;
+use tagwire_model::Timestamp;
 use tagwire_model::event::Event;
-use tagwire_model::{Text, Timestamp};
 use tagwire_opc::ae::IOPCEventSink;
 use tokio::sync::{Notify, watch};
 use tokio::time::{Instant, sleep, sleep_until};
 use tracing::{debug, info, warn};
 
 use super::Client;
-use super::conditions::notification;
+use super::conditions::notifications;
 use super::subscription::{MAX_SIZE, Settings, State, Subscription};
 
 const FIRST_RETRY: Duration = Duration::from_millis(250);
@@ -130,27 +130,38 @@ impl Pump {
         })
     }
 
-    /// Calls until the sink has answered. Meanwhile new events wait in the subscriber's queue.
+    /// Splits a callback that would be too large for a client to take.
     async fn deliver(&mut self, Callback { events, is_refresh, is_last }: Callback) -> Option<()> {
+        let mut rest = &events[..];
+        loop {
+            rest = &rest[self.deliver_some(rest, is_refresh, is_last).await?..];
+            if rest.is_empty() {
+                return Some(());
+            }
+        }
+    }
+
+    /// Calls until the sink has answered, and says how many events are dealt with. Meanwhile new ones wait in
+    /// the subscriber's queue.
+    async fn deliver_some(
+        &mut self,
+        events: &[Arc<Event>],
+        is_refresh: bool,
+        ends_refresh: bool,
+    ) -> Option<usize> {
         let client = self.client.clone();
         let (Actor { user, peer, .. }, mut pause) = (&client.actor, None);
         loop {
             let (handle, notifications) = {
                 let subscription = self.subscription.upgrade()?;
-                let (state, empty) = (subscription.state.lock(), Text::from(""));
-                let Settings { active, client_handle, attributes, .. } = &state.settings;
-                if !self.is_current(&state) || !(*active || is_refresh) {
-                    return Some(());
+                let state = subscription.state.lock();
+                if !self.is_current(&state) || !(state.settings.active || is_refresh) {
+                    return Some(events.len());
                 }
-                let wire = |event: &Arc<Event>| {
-                    notification(
-                        event,
-                        attributes.get(&event.category).map_or(&[], |ids| ids),
-                        &empty,
-                    )
-                };
-                (*client_handle, events.iter().map(wire).collect())
+                (state.settings.client_handle, notifications(events, &state.settings.attributes))
             };
+            let count = notifications.len();
+            let is_last = ends_refresh && count == events.len();
             if !events.is_empty() {
                 client.last_update.store(Timestamp::now().0, Ordering::Relaxed);
             }
@@ -180,7 +191,7 @@ impl Pump {
                         self.sink_has_failed = true;
                         warn!(user, %peer, "the client's own code fails in an event callback: {error}");
                     }
-                    return Some(());
+                    return Some(count);
                 }
             }
             sleep(*pause.insert(pause.map_or(FIRST_RETRY, |last| LONGEST_RETRY.min(last * 2))))

@@ -80,6 +80,10 @@ struct Rig {
 impl Rig {
     /// The device is read every 100 ms, and the time is now 50.
     async fn new(buffer_time: u32, max_size: u32) -> Self {
+        Self::with_message(buffer_time, max_size, None).await
+    }
+
+    async fn with_message(buffer_time: u32, max_size: u32, message: Option<Text>) -> Self {
         let (device, mut space) = (Arc::<Device>::default(), AddressSpace::default());
         let info = Arc::new(ItemInfo::new(VarType::BOOL, Access::Read));
         let tag = |n| Tag {
@@ -92,6 +96,7 @@ impl Rig {
         space.add(Source { name: "D".into(), prefix: "D".into(), tags, driver }).unwrap();
         let alarm = |n| Alarm {
             rate: Rate::at_least(100),
+            message: message.clone(),
             ..Alarm::new(format!("D.{n}").into(), Rule::Equals(Value::Bool(true)))
         };
         space.set_alarms((0..ITEMS).map(alarm).collect());
@@ -203,4 +208,13 @@ async fn a_released_subscription_frees_its_sink_and_its_place() {
     pass(1).await;
     assert_eq!(Arc::strong_count(&sink), 1);
     assert!(server.subscribe(true, 0, 0, 0, IUNKNOWN).await.is_ok());
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_callback_that_would_be_too_large_is_split() {
+    let rig = Rig::with_message(0, 0, Some("x".repeat(2 << 20).into())).await;
+    rig.raise(5, 100).await;
+    rig.subscription.refresh(rig.cookie).await.unwrap();
+    pass(1).await;
+    assert_eq!(rig.heard(), "100 [01], 100 [23], 100 [4], 150 R[01], 150 R[23], 150 RL[4]");
 }

@@ -101,16 +101,18 @@ async fn follow(
             result => result?,
         }
         while line.heard.borrow_and_update().hints == before.hints {
-            let silence = keep_alive.map_or(quiet, |period| period + period.max(patience));
-            let (silent_at, refresh_at) =
-                (line.heard.borrow().last + silence, began + REFRESH_PERIOD);
+            let (last, refresh_at) = (line.heard.borrow().last, began + REFRESH_PERIOD);
+            let silent_at = match keep_alive {
+                Some(period) => last + period + period.max(patience),
+                None => last.max(began) + quiet,
+            };
             match keep_alive {
                 _ if Instant::now() >= refresh_at => break,
                 _ if Instant::now() < silent_at => {
                     let _ = timeout_at(silent_at.min(refresh_at), line.heard.changed()).await;
                 }
                 Some(_) => {
-                    let detail = format!("no keep-alive has come for {silence:?}");
+                    let detail = format!("no keep-alive has come for {:.1?}", last.elapsed());
                     let error =
                         Error::new(Step::Callback, Cause::Other, Hresult::RPC_E_TIMEOUT, detail);
                     return Err(Sink::failure(&line.offer, error));
