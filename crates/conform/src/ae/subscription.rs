@@ -1,5 +1,7 @@
 //! A subscription that a check works with, and its sink.
 
+use std::cell::Cell;
+use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -10,6 +12,8 @@ use tagwire_dcom::{Outcome, object, ok};
 use tagwire_model::Text;
 use tagwire_model::event::{MAX_SEVERITY, MIN_SEVERITY, kind};
 use tagwire_opc::ae::{IOPCEventSink, IOPCEventSubscriptionMgt, Notification};
+
+use tokio::time::{sleep, timeout};
 
 use super::Ae;
 use crate::recorder::Recorder;
@@ -72,6 +76,8 @@ pub struct Subscription {
     /// 0 until it has a sink.
     pub cookie: u32,
     pub calls: Recorder<Call>,
+    /// How long a refresh may pause before it counts as over.
+    pub silence: Rc<Cell<Duration>>,
 }
 
 impl Ae<'_> {
@@ -84,6 +90,7 @@ impl Ae<'_> {
             object,
             cookie: 0,
             calls: Recorder::new(self.patience),
+            silence: self.facts.silence.clone(),
         })
     }
 
@@ -121,23 +128,28 @@ impl Subscription {
         Ok(Filter { kinds, categories, severities: (low, high), areas, sources })
     }
 
-    /// The callbacks of a refresh. With nothing to send there need be none, and one that is not marked
-    /// as the last ends with the silence after it.
+    /// The callbacks of a refresh. With nothing to send there need be none, so silence ends it too.
     pub async fn refresh(&self) -> Checked<Vec<Call>> {
         self.calls.take();
         self.settings.refresh(self.cookie).await.optional()??;
-        let mut count = 0;
-        loop {
-            let last = self.calls.first("", |call| call.is_refresh && call.is_last);
-            let is_over = matches!(tokio::time::timeout(LULL * 3, last).await, Ok(Ok(_)));
-            let calls: Vec<Call> =
-                self.calls.all().into_iter().filter(|call| call.is_refresh).collect();
-            if is_over || std::mem::replace(&mut count, calls.len()) == calls.len() {
-                // The server may count the refresh as running until the sink has returned.
-                tokio::time::sleep(LULL / 10).await;
-                return Ok(calls);
-            }
+        let refreshing = |calls: &[Call]| {
+            calls.iter().filter(|call| call.is_refresh).cloned().collect::<Vec<_>>()
+        };
+        let mut calls = Vec::new();
+        while !calls.iter().any(|call: &Call| call.is_last) {
+            let more = self.calls.until("more", |all| {
+                all.iter().filter(|call| call.is_refresh).count() > calls.len()
+            });
+            let Ok(Ok(all)) = timeout(self.silence.get(), more).await else {
+                // A server that has ended one in silence will do so again, and is not waited for as long.
+                self.silence.set(self.silence.get().min(LULL * 2));
+                break;
+            };
+            calls = refreshing(&all);
         }
+        // The server may count the refresh as running until the sink has returned.
+        sleep(LULL / 10).await;
+        Ok(refreshing(&self.calls.all()))
     }
 
     pub async fn refreshed(&self) -> Checked<Vec<Notification>> {

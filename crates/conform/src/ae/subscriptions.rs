@@ -1,5 +1,6 @@
 //! Rules for subscriptions, and load on them.
 
+use std::rc::Rc;
 use std::time::Duration;
 
 use futures_util::future::try_join_all;
@@ -8,7 +9,7 @@ use tagwire_model::{Hresult, Value, VarType};
 use tagwire_opc::ae::{IOPCEventSubscriptionMgt2, Notification, filter_by};
 use tokio::time::sleep;
 
-use super::subscription::{Call, Filter, LULL, name, same};
+use super::subscription::{Call, Filter, LULL, Subscription, name, same};
 use super::{Ae, Checks};
 use crate::rig::{CLIENT_HANDLE, NO_NAME, NO_NUMBER, checks, query};
 use crate::verdict::{Answer, Checked, among, fail, skip};
@@ -231,7 +232,7 @@ async fn refresh(t: &Ae<'_>) -> Checked {
 }
 
 async fn refresh_flags(t: &Ae<'_>) -> Checked {
-    let own = t.listening(false).await?;
+    let own = Subscription { silence: Rc::new(t.patience.into()), ..t.listening(false).await? };
     let size = own.settings.set_state(None, None, Some(1), CLIENT_HANDLE).await?.out.1 as usize;
     let calls = own.refresh().await?;
     if calls.iter().all(|call| call.events.is_empty()) {

@@ -1,6 +1,9 @@
 //! Finding some of a server's areas, sources and conditions.
 
+use std::cell::Cell;
+use std::rc::Rc;
 use std::sync::Arc;
+use std::time::Duration;
 
 use tagwire_dcom::com::Interface;
 use tagwire_model::Text;
@@ -24,6 +27,8 @@ pub struct Facts {
     pub areas: Vec<Text>,
     /// Each source with each of its conditions.
     pub conditions: Vec<(Text, Text)>,
+    /// Shared by all subscriptions.
+    pub silence: Rc<Cell<Duration>>,
 }
 
 impl Facts {
@@ -120,6 +125,7 @@ async fn walk(t: &Ae<'_>, areas: &mut Vec<Text>, sources: &mut Vec<Text>) -> Che
 
 pub async fn survey(run: &Run<'_>) -> Result<Facts, Refusal> {
     let (none, mut facts) = (Facts::default(), Facts::default());
+    facts.silence.set(run.patience);
     let t = run.rig(&none).await?;
     let server = match t.events().await {
         Err(Verdict::Skip(_)) => {

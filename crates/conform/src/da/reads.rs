@@ -1,7 +1,8 @@
 //! Rules for reads and for transactions.
 
 use tagwire_model::{Hresult, Quality, Sample, VarType};
-use tagwire_opc::da::{DataSource, IOPCAsyncIO2, IOPCItemIO, IOPCSyncIO2};
+use tagwire_opc::da::stream::Format;
+use tagwire_opc::da::{DataSource, IOPCAsyncIO, IOPCAsyncIO2, IOPCItemIO, IOPCSyncIO2};
 use tokio::time::sleep;
 
 use super::group::{Group, Settings, columns};
@@ -69,21 +70,27 @@ async fn inactive_device(t: &Da<'_>) -> Checked {
 
 async fn refresh(t: &Da<'_>) -> Checked {
     let (group, failure) = (t.group_of(&[t.facts.any()?; 2]).await?, [Hresult::E_FAIL]);
-    let (io, calls) = t.listen(&group).await?;
+    let (new, cookie, calls) = match if_possible(t.listen(&group).await)? {
+        Some((io, calls)) => (Some(io), 0, calls),
+        None => {
+            t.streams(&group, Format::Data).await.map(|(cookie, calls)| (None, cookie, calls))?
+        }
+    };
+    // Gives the transaction's id, which in DA 1.0 the server chooses.
+    let refresh = async |source, id| match &new {
+        Some(io) => Ok(io.refresh(source, id).await?.map(|_| id)),
+        None => group.object.query::<dyn IOPCAsyncIO>().await?.refresh(cookie, source).await,
+    };
     group.items.set_active(vec![group.handles[0]], false).await?;
     for (source, id) in [(DataSource::CACHE, 1), (DataSource::DEVICE, 2)] {
-        io.refresh(source, id).await?;
-        let sent = calls.end_of(id).await?.handles();
+        let sent = calls.end_of(refresh(source, id).await?.out).await?.handles();
         ensure!(sent == [2], "with only item 2 active, a refresh sent {sent:?}");
     }
     group.set_active(false).await?;
-    io.refresh(DataSource::CACHE, 3).await.gives("a refresh of an inactive group", &failure)?;
+    refresh(DataSource::CACHE, 3).await.gives("a refresh of an inactive group", &failure)?;
     group.items.set_active(group.handles.clone(), false).await?;
     group.set_active(true).await?;
-    io.refresh(DataSource::CACHE, 4)
-        .await
-        .gives("a refresh with no active item", &failure)
-        .map(drop)
+    refresh(DataSource::CACHE, 4).await.gives("a refresh with no active item", &failure).map(drop)
 }
 
 async fn inactive_callbacks(t: &Da<'_>) -> Checked {
