@@ -90,13 +90,10 @@ def test_read_and_write(new_machine, versions):
     assert values("read", machine.url, "Boiler.Pump.Speed", "--device") == [9]
 
 
-@pytest.mark.parametrize(
-    ("flags", "age"), [((), c.ANY_AGE), (["--device"], 0)], ids=["cache", "device"]
-)
-def test_a_single_read_needs_no_group(new_machine, flags, age):
+def test_a_device_read_needs_no_group(new_machine):
     machine = new_machine(versions=ALL)
-    assert values("read", machine.url, "Uptime", *flags) == [86400]
-    assert [call.args.ages for call in machine.received("IOPCItemIO.Read")] == [[age]]
+    assert values("read", machine.url, "Uptime", "--device") == [86400]
+    assert [call.args.ages for call in machine.received("IOPCItemIO.Read")] == [[0]]
     assert machine.received("AddGroup") == []
 
 
@@ -129,6 +126,8 @@ def test_the_gateway(new_machine, serve, sink, versions):
     group.write(handle, (v.I4, 60))
     assert machine.writes == [("Boiler.Temp", real(60))]
     assert changes(sink.next()) == {1: real(60)}
+    assert ok(opc[IOPCItemIO].Read(["Dcs.Boiler.Label"], [0])).values == [(v.BSTR, "B-1")]
+    assert bool(machine.received("IOPCItemIO.Read")) == (3 in versions)
     server.stop()
 
 
