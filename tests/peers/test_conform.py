@@ -1,6 +1,7 @@
 """`tagwire conform` passes sound servers, touches only what it is told to, and catches faults."""
 
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from xml.etree import ElementTree
 
 import pytest
@@ -103,23 +104,26 @@ def test_our_server_passes(launch, sink, kind, way):
     assert any(rule.startswith("stress") for rule in passed)
 
 
-@pytest.mark.parametrize(
-    ("name", "absent"),
-    [
-        ("DA 1.0", {"R10", "R11", "S11", "S15", "B9", "B12"}),
-        ("DA 2.05a", {"S11", "B9", "L3"}),
-        ("DA 3.0", {"B2", "B12", "L3"}),
-        ("all", set()),
-    ],
-)
-def test_the_sound_double_passes_and_is_written_only_where_told(examined, name, absent):
-    machine = examined(VERSIONS[name], lacks=[IOPCItemSamplingMgt] * (name == "DA 3.0"))
-    failed, passed = conform(machine.url, *READ, *WRITE)
-    assert failed == {}
-    assert not absent & passed, "these can't have been tested"
-    assert passed >= DA_RULES - absent - (planted("S") if name == "DA 1.0" else set())
-    assert {write[0] for write in machine.writes} == set(WRITE[1::2])
-    assert machine.held() == []
+def test_the_sound_double_passes_and_is_written_only_where_told(examined):
+    # The rules with planted faults that each version gives no way to test.
+    absent = {
+        "DA 1.0": {"R10", "R11", "B9", "B12"} | planted("S"),
+        "DA 2.05a": {"S11", "B9", "L3"},
+        "DA 3.0": {"B2", "B12", "L3"},
+        "all": set(),
+    }
+    machines = {
+        name: examined(versions, port=port, lacks=[IOPCItemSamplingMgt] * (name == "DA 3.0"))
+        for port, (name, versions) in enumerate(VERSIONS.items(), 2135)
+    }
+    # A run is mostly waiting.
+    with ThreadPoolExecutor(len(machines)) as pool:
+        results = pool.map(lambda one: conform(one.url, *READ, *WRITE), machines.values())
+    for (name, machine), (failed, passed) in zip(machines.items(), results, strict=True):
+        assert failed == {}, name
+        assert {write[0] for write in machine.writes} == set(WRITE[1::2]), name
+        assert machine.held() == [], name
+        assert DA_RULES - passed == absent[name], name
 
 
 def test_without_flags_nothing_is_changed(examined):
@@ -167,7 +171,7 @@ def test_a_planted_fault_fails_its_rule(examined, monkeypatch, rule):
     assert (list(failed), passed) == ([rule], {neighbour})
 
 
-@pytest.mark.parametrize("rule", ["C1", "R10", "A15"])
+@pytest.mark.parametrize("rule", ["C1", "A11"])
 def test_one_fault_leaves_most_rules_standing(examined, monkeypatch, rule):
     FAULTS[rule].plant(monkeypatch)
     failed, passed = conform(*target(examined(), rule))

@@ -1,6 +1,7 @@
 """The double's DA server object, and what it shares with the AE one."""
 
 from .. import codes as c
+from .. import opc_ae
 from ..com import IConnectionPointContainer, IEnumString, IEnumUnknown
 from ..opc import (
     IOPCBrowseServerAddressSpace,
@@ -22,7 +23,7 @@ VENDOR = "Acme Automation"
 VENDOR_TEXT = "The valve does not answer"
 _TEXTS = {
     code: name
-    for name, code in vars(c).items()
+    for name, code in [*vars(c).items(), *vars(opc_ae).items()]
     if name.startswith(("OPC_E_", "OPC_S_", "E_", "S_", "DISP_E_", "CONNECT_E_"))
 } | {VENDOR_ERROR: VENDOR_TEXT}
 
