@@ -1,4 +1,5 @@
-"""`events` and `ack` against our own server: directly, across restarts, and through a gateway."""
+"""`events` and `ack` against our own server: directly, across restarts and through a gateway; and
+against a double that fails them."""
 
 import re
 import signal
@@ -11,6 +12,8 @@ from harness.commands import Watch, rows, run
 from harness.events import event_server
 from harness.gateway import remote
 from harness.objects import ok
+from harness.opc_ae import IOPCEventSubscriptionMgt2
+from harness.pdu import Closed
 from harness.process import TANK, Server, configuration
 from harness.rpc import ANONYMOUS, HOST, OPERATOR, VIEWER
 
@@ -240,3 +243,33 @@ def test_an_area_that_is_disabled_upstream_leaves_no_alarm_standing(launch):
         events.until(
             source=LEVEL, active=False, message=f"{LEVEL} is no longer reported by its server"
         )
+
+
+def test_an_acknowledgement_that_gets_no_answer_is_not_sent_again(new_machine):
+    def hang_up(_):
+        raise Closed
+
+    machine = new_machine(alarms=True)
+    machine.hooks["AckCondition"] = hang_up
+    (row,) = rows("ack", machine.ae_url, "TIC101", "PVLEVEL", status=1)
+    assert (row["error"], len(machine.received("AckCondition"))) == ("TAGWIRE_E_OUTCOME_UNKNOWN", 1)
+
+
+@pytest.mark.parametrize("lacks", [(), (IOPCEventSubscriptionMgt2,)], ids=["keep-alive", "none"])
+def test_alarms_turn_bad_when_only_the_callbacks_stop(new_machine, lacks):
+    machine = new_machine(alarms=True, lacks=lacks)
+    with listen(machine.ae_url, "--timeout", 1000) as events:
+        events.until(source="GAP3", quality=c.GOOD)
+        asked = len(machine.received("GetStatus"))
+        eventually(lambda: len(machine.received("GetStatus")) > asked + 6, "more than the timeout")
+        assert len(events.rows()) == 3
+        machine.habits.calls_back = False
+        events.until(source="TIC101", active=True, quality=c.COMM_FAILURE)
+        machine.habits.calls_back = True
+        events.until(source="TIC101", active=True, quality=c.GOOD)
+
+
+def test_a_server_that_never_calls_back_is_not_taken_for_a_quiet_one(new_machine):
+    machine = new_machine(alarms=True, calls_back=False, lacks=(IOPCEventSubscriptionMgt2,))
+    with listen(machine.ae_url, "--timeout", 500) as events:
+        eventually(lambda: "events do not arrive" in events.log(), "the warning")

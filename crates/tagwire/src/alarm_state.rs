@@ -13,7 +13,7 @@ use tagwire_model::event::{MAX_SEVERITY, MIN_SEVERITY};
 use tagwire_model::{Text, Timestamp};
 use tokio::sync::oneshot;
 use tokio::task::{JoinHandle, spawn_blocking};
-use tokio::time::sleep;
+use tokio::time::{Instant, sleep};
 use tracing::{error, info};
 
 use crate::config::reader::{self, Checked, Field, Table};
@@ -22,6 +22,8 @@ use crate::saving;
 const VERSION: i128 = 1;
 /// Between a change that no operator made and its storing, so that a chattering alarm does not wear the disk.
 const PAUSE: Duration = Duration::from_secs(2);
+/// With many alarms standing, the pause is this many times as long as the storing took.
+const IDLE_SHARE: u32 = 20;
 const RETRY: Duration = Duration::from_secs(30);
 
 /// What an earlier run left; nothing if there is no file. A damaged one is an error, and stays as it is.
@@ -147,19 +149,21 @@ async fn keep(
     mut stopped: oneshot::Receiver<()>,
 ) {
     let (mut is_failing, mut is_last) = (false, false);
+    let mut pause = PAUSE;
     while !is_last {
         tokio::select! {
             _ = &mut stopped => is_last = true,
-            () = keeper.due(PAUSE) => {}
+            () = keeper.due(pause) => {}
             () = sleep(RETRY), if is_failing => {}
         }
-        let (state, file) = (keeper.take(&alarms), path.clone());
+        let (began, state, file) = (Instant::now(), keeper.take(&alarms), path.clone());
         let save = move || match state == Remembered::default() && !file.exists() {
             true => Ok(()),
             false => saving::save(&file, to_text(&state).as_bytes()),
         };
         let result = spawn_blocking(save).await.unwrap_or_else(|failure| Err(failure.into()));
         keeper.done();
+        pause = (began.elapsed() * IDLE_SHARE).clamp(PAUSE, RETRY);
         match (&result, is_failing) {
             (Err(error), false) => error!(
                 "cannot write {}: {error}; acknowledgements and disabled alarms will not survive a restart",

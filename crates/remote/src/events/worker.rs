@@ -88,17 +88,22 @@ async fn follow(
     let keep_alive = line.keep_alive(quiet).await?;
     session.hear_of_shutdown(&client.sinks).await;
     report(started, Ok(()));
+    let (mut answers_when_empty, mut has_warned) = (false, false);
     loop {
         let (before, began) = (*line.heard.borrow(), Instant::now());
         match line.refresh_whole(patience).await {
+            Ok(()) => answers_when_empty |= !standing.has_unspoiled(),
             // Some servers answer with nothing at all when they have nothing to send.
-            Err(error) if error.step == Step::Callback => {
-                if line.heard.borrow().calls == before.calls && standing.has_unspoiled() {
-                    return Err(error);
+            Err(error) if error.step == Step::Callback => match line.heard.borrow().calls {
+                calls if calls > before.calls => {}
+                _ if answers_when_empty || standing.has_unspoiled() => return Err(error),
+                0 if keep_alive.is_none() && !std::mem::replace(&mut has_warned, true) => {
+                    warn!(server = %client.url, "either no alarm stands, or events do not arrive: {error}");
                 }
-            }
+                _ => {}
+            },
             Err(error) if error.is_answer() => debug!(server = %client.url, "no refresh: {error}"),
-            result => result?,
+            Err(error) => return Err(error),
         }
         while line.heard.borrow_and_update().hints == before.hints {
             let (last, refresh_at) = (line.heard.borrow().last, began + REFRESH_PERIOD);
