@@ -101,7 +101,10 @@ impl Remotes {
         });
         let mut known = self.known.lock();
         known.retain(|_, remote| remote.strong_count() > 0);
-        known.insert(key(route, oxid), Arc::downgrade(&remote));
+        // One that is in use stays, or what its calls bring later would not be found, and never released.
+        let entry = known.entry(key(route, oxid)).or_default();
+        let remote = entry.upgrade().unwrap_or(remote);
+        *entry = Arc::downgrade(&remote);
         Ok(remote)
     }
 }

@@ -11,3 +11,4 @@ mod relaying;
 mod shelf;
 mod space;
 mod subscriptions;
+mod tuning;

@@ -184,3 +184,29 @@ async fn a_completion_that_is_never_taken_does_not_hold_back_changes_for_ever() 
     rig.device.lock().value = 1.0;
     assert_eq!(rig.next().await, "change 0 [1.0] good");
 }
+
+#[tokio::test(start_paused = true)]
+async fn any_callback_puts_the_next_keep_alive_off_by_a_whole_period() {
+    let mut rig = Rig::new().await;
+    rig.settings.set_keep_alive(1000).await.unwrap();
+    let began = Instant::now();
+    assert_eq!((&*rig.next().await, began.elapsed()), ("change 0 [] good", ms(1000)));
+    sleep(ms(600)).await;
+    rig.later.read(vec![rig.item], 7).await.unwrap();
+    assert_eq!(rig.next().await, "read 7 [0.0] good");
+    assert_eq!((&*rig.next().await, began.elapsed()), ("change 0 [] good", ms(2600)));
+    rig.later.set_enabled(false).await.unwrap();
+    assert_eq!(rig.next().await, "silence");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_keep_alive_never_stands_in_for_changes_that_were_lost() {
+    let mut rig = Rig::new().await;
+    rig.settings.set_state(Some(10_000), None, None, None, None, None).await.unwrap();
+    rig.sink.lock().failing = Some(Fate::Unknown);
+    rig.device.lock().value = 1.0;
+    assert_eq!(rig.next().await, "change 0 [1.0] good");
+    rig.sink.lock().failing = None;
+    rig.settings.set_keep_alive(100).await.unwrap();
+    assert_eq!([rig.next().await, rig.next().await], ["change 0 [1.0] good", "change 0 [] good"]);
+}
