@@ -8,9 +8,10 @@ import pytest
 
 from harness import opc_ae as ae
 from harness.checks import eventually
+from harness.codes import E_NOTIMPL
 from harness.commands import run
 from harness.double.faults import FAULTS
-from harness.double.machine import VERSIONS
+from harness.double.machine import OLD, VERSIONS
 from harness.double.tags import running_plant
 from harness.events import Subscriber, event_server
 from harness.gateway import remote
@@ -105,15 +106,21 @@ def test_our_server_passes(launch, sink, kind, way):
 
 
 def test_the_sound_double_passes_and_is_written_only_where_told(examined):
-    # The rules with planted faults that each version gives no way to test.
+    # The rules with planted faults that a version gives no way to test in full.
     absent = {
-        "DA 1.0": {"R10", "R11", "B9", "B12"} | planted("S"),
+        "DA 1.0": {"R3", "R10", "R11", "B9", "B12"} | planted("S"),
         "DA 2.05a": {"S11", "B9", "L3"},
         "DA 3.0": {"B2", "B12", "L3"},
         "all": set(),
     }
+    habits = {
+        "DA 1.0": OLD,
+        "DA 2.05a": {"flat_space": True},
+        "DA 3.0": {"lacks": [IOPCItemSamplingMgt], "paging": "truncates", "page": 0},
+        "all": {},
+    }
     machines = {
-        name: examined(versions, port=port, lacks=[IOPCItemSamplingMgt] * (name == "DA 3.0"))
+        name: examined(versions, port=port, **habits[name])
         for port, (name, versions) in enumerate(VERSIONS.items(), 2135)
     }
     # A run is mostly waiting.
@@ -122,8 +129,10 @@ def test_the_sound_double_passes_and_is_written_only_where_told(examined):
     for (name, machine), (failed, passed) in zip(machines.items(), results, strict=True):
         assert failed == {}, name
         assert {write[0] for write in machine.writes} == set(WRITE[1::2]), name
+        assert [machine.tags[item].value[1] for item in WRITE[1::2]] == [20, 3], name
         assert machine.held() == [], name
-        assert DA_RULES - passed == absent[name], name
+        assert DA_RULES - passed <= absent[name], name
+        assert not passed & absent[name] - {"R3"} - planted("S"), name
 
 
 def test_without_flags_nothing_is_changed(examined):
@@ -155,6 +164,17 @@ def test_the_sound_ae_double_passes_and_is_touched_only_where_told(examined, lac
         assert {name for name, *_ in touched} & real == {"TIC101"}
     assert not machine.alarms.disabled
     assert machine.held() == []
+
+
+def test_a22_optional_methods_may_be_missing(examined):
+    machine = examined()
+    for name in ae.IOPCEventServer.methods:
+        if "Condition" in name:
+            machine.fail(name, E_NOTIMPL)
+    for name in ("CreateAreaBrowser", "Refresh", "CancelRefresh"):
+        machine.fail(name, E_NOTIMPL)
+    failed, passed = conform(machine.ae_url, *ACK)
+    assert (failed, passed & {"A7", "A14", "A15", "A20"}) == ({}, set())
 
 
 def test_stress_needs_items(examined):
