@@ -20,7 +20,7 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 use tracing::Level;
 
-/// An OPC DA server, client and gateway that speaks DCOM from Linux.
+/// An OPC DA and AE server, client and gateway that speaks DCOM from Linux.
 #[derive(Parser)]
 #[command(version)]
 struct Arguments {

@@ -36,7 +36,14 @@ async fn a_members_own_rate_outlasts_the_subscriptions_and_ends_with_it() {
     client.subscription.remove(&client.handles);
     assert_eq!(plant.engine.shelved(), 0);
     // The next member takes the same place.
-    client.subscription.add(vec![Ok(plant.subscribe(1000, &["A.Raw"]).subscription.members().next().unwrap().1.clone())]);
+    client.subscription.add(vec![Ok(plant
+        .subscribe(1000, &["A.Raw"])
+        .subscription
+        .members()
+        .next()
+        .unwrap()
+        .1
+        .clone())]);
     sleep(ms(10)).await;
     assert_eq!(plant.a.gaps(1600).await, [500, 500]);
 }

@@ -145,6 +145,7 @@ pub struct Rig {
     pub sink: Arc<Mutex<SinkState>>,
     pub now: Arc<dyn IOPCSyncIO>,
     pub later: Arc<dyn IOPCAsyncIO2>,
+    pub settings: Arc<dyn IOPCGroupStateMgt2>,
     pub item: u32,
     heard: mpsc::UnboundedReceiver<String>,
     _server: Pointer,
@@ -187,9 +188,20 @@ impl Rig {
         advise::<dyn IOPCShutdown>(&server, &pointer).await;
 
         let (now, later) = (group.query().await.unwrap(), group.query().await.unwrap());
+        let settings = group.query().await.unwrap();
         let item = added.unwrap().out.0.unwrap()[0].handle;
-        let mut rig =
-            Self { engine, front, device, sink, now, later, item, heard, _server: server };
+        let mut rig = Self {
+            engine,
+            front,
+            device,
+            sink,
+            now,
+            later,
+            settings,
+            item,
+            heard,
+            _server: server,
+        };
         assert_eq!(rig.next().await, "change 0 [0.0] good");
         rig
     }

@@ -89,6 +89,23 @@ fn format_1_gateways_keep_their_meaning() {
     assert_eq!(listed, [(&b"Dcs.Unlisted"[..], true), (b"Medzera \xE8", false)]);
 }
 
+#[test]
+fn format_1_public_groups_keep_their_meaning() {
+    let groups =
+        Config::load(Path::new("tests/stored/v1/public-groups.toml")).unwrap().public_groups;
+    let groups: Vec<_> = groups
+        .iter()
+        .map(|group| (&*group.name, group.items.join(","), group.rate.ms(), group.deadband))
+        .collect();
+    assert_eq!(
+        groups,
+        [
+            ("Overview", "Random.Int4,Triangle Waves.Real8".into(), 250, 1.5),
+            ("Plain", String::new(), 1000, 0.0)
+        ]
+    );
+}
+
 /// An item's type, rights, rates and value; and its quality.
 async fn summary(engine: &Engine, id: &str) -> (String, String) {
     let item = engine.resolve(id).unwrap();

@@ -42,6 +42,8 @@ pub(super) struct Pump {
     /// A transaction whose callback certainly did not run.
     owed: Option<Due>,
     repeats: u32,
+    /// Until they are sent again, a keep-alive would tell the client that its old values hold.
+    has_lost_changes: bool,
     sink_has_failed: bool,
 }
 
@@ -58,6 +60,7 @@ impl Pump {
             retry: None,
             owed: None,
             repeats: 0,
+            has_lost_changes: false,
             sink_has_failed: false,
         }
     }
@@ -67,10 +70,11 @@ impl Pump {
         let mut link = self.inbox.pace.clone();
         loop {
             let due = self.next_due().await?;
+            let has_changes = matches!(due, Due::Changes | Due::Completed(_, Completion::Refresh));
+            self.has_lost_changes &= !has_changes;
             let Some(delivery) = self.with_state(|state| prepare(state, due.clone()))? else {
                 continue;
             };
-            let has_changes = matches!(due, Due::Changes | Due::Completed(_, Completion::Refresh));
             if has_changes || matches!(delivery.callback, Callback::ReadComplete(_)) {
                 self.client.note_update();
             }
@@ -107,7 +111,10 @@ impl Pump {
                 self.quiet_since = Instant::now();
             }
             let (owing, retry) = (self.owed.is_some(), self.retry);
-            let keep_alive = pace.keep_alive.map(|period| self.quiet_since + period);
+            let keep_alive = pace
+                .keep_alive
+                .filter(|_| !self.has_lost_changes)
+                .map(|period| self.quiet_since + period);
             let due = async {
                 if let Some((_, until)) = retry {
                     sleep_until(until).await;
@@ -171,7 +178,11 @@ impl Pump {
         };
         self.retry = Some((pause, Instant::now() + pause));
         if had_changes {
-            self.with_state(|state| state.subscription.resend_all());
+            let resend = |state: &mut State| {
+                state.subscription.resend_all();
+                !state.subscription.is_empty()
+            };
+            self.has_lost_changes = self.with_state(resend) == Some(true);
         }
     }
 }
