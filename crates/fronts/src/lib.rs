@@ -7,6 +7,7 @@
 
 pub mod adapter;
 pub mod ae;
+mod calling;
 mod common;
 mod connection;
 pub mod da;

@@ -18,10 +18,7 @@ use super::Client;
 use super::conditions::notifications;
 use super::subscription::{MAX_SIZE, Settings, State, Subscription};
 
-const FIRST_RETRY: Duration = Duration::from_millis(250);
-const LONGEST_RETRY: Duration = Duration::from_secs(5);
-/// How long a callback that is under way may still take once its sink is disconnected.
-const LAST_CALL_LIMIT: Duration = Duration::from_secs(10);
+use crate::calling::{next_pause, while_linked};
 
 /// With no events and outside a refresh, it is a sign of life.
 #[derive(Default)]
@@ -165,16 +162,8 @@ impl Pump {
             if !events.is_empty() {
                 client.last_update.store(Timestamp::now().0, Ordering::Relaxed);
             }
-            let mut link = self.changes.clone();
-            let abandoned = async {
-                while link.changed().await.is_ok() {}
-                sleep(LAST_CALL_LIMIT).await;
-            };
-            let result = tokio::select! {
-                biased;
-                result = self.sink.on_event(handle, is_refresh, is_last, notifications) => result,
-                () = abandoned => return None,
-            };
+            let call = self.sink.on_event(handle, is_refresh, is_last, notifications);
+            let result = while_linked(self.changes.clone(), call).await?;
             self.last_call = Instant::now();
             match (result, pause) {
                 (Err(error), None) if error.fate != Fate::Answered => {
@@ -194,8 +183,7 @@ impl Pump {
                     return Some(count);
                 }
             }
-            sleep(*pause.insert(pause.map_or(FIRST_RETRY, |last| LONGEST_RETRY.min(last * 2))))
-                .await;
+            sleep(*pause.insert(next_pause(pause))).await;
         }
     }
 }

@@ -6,20 +6,17 @@ use std::time::Duration;
 
 use tagwire_dcom::{Error, Fate};
 use tagwire_engine::{Actor, Ticker};
-use tokio::time::{Instant, sleep, sleep_until, timeout_at};
+use tokio::time::{Instant, sleep_until, timeout_at};
 use tracing::{debug, info, warn};
 
 use super::link::{Completion, Inbox, Pace, Transaction, Values};
 use super::sinks::{Callback, Delivery};
 use super::{Group, State};
+use crate::calling::{next_pause, while_linked};
 use crate::da::session::Client;
 
-const FIRST_RETRY: Duration = Duration::from_millis(250);
-const LONGEST_RETRY: Duration = Duration::from_secs(5);
 /// For one completion, so that a sink that never takes it still gets its changes.
 const MAX_ATTEMPTS: u32 = 20;
-/// How long a callback that is under way may still take once its sink is disconnected.
-const LAST_CALL_LIMIT: Duration = Duration::from_secs(10);
 
 /// What a callback is due for.
 #[derive(Clone)]
@@ -67,7 +64,6 @@ impl Pump {
 
     /// Runs until the link is dropped.
     pub async fn run(mut self) -> Option<()> {
-        let mut link = self.inbox.pace.clone();
         loop {
             let due = self.next_due().await?;
             let has_changes = matches!(due, Due::Changes | Due::Completed(_, Completion::Refresh));
@@ -78,15 +74,7 @@ impl Pump {
             if has_changes || matches!(delivery.callback, Callback::ReadComplete(_)) {
                 self.client.note_update();
             }
-            let abandoned = async {
-                while link.changed().await.is_ok() {}
-                sleep(LAST_CALL_LIMIT).await;
-            };
-            let result = tokio::select! {
-                biased;
-                result = delivery.make() => result,
-                () = abandoned => return None,
-            };
+            let result = while_linked(self.inbox.pace.clone(), delivery.make()).await?;
             self.quiet_since = Instant::now();
             match result {
                 Err(error) if error.fate != Fate::Answered => {
@@ -166,16 +154,11 @@ impl Pump {
     /// Lost values are sent again, or the client would show old ones as good.
     fn failed(&mut self, error: &Error, had_changes: bool) {
         let Actor { user, peer, .. } = &*self.client.actor;
-        let pause = match self.retry {
-            None => {
-                warn!(user, %peer, "a callback failed: {error}");
-                FIRST_RETRY
-            }
-            Some((pause, _)) => {
-                debug!(user, %peer, "a callback failed again: {error}");
-                LONGEST_RETRY.min(pause * 2)
-            }
-        };
+        match self.retry {
+            None => warn!(user, %peer, "a callback failed: {error}"),
+            Some(_) => debug!(user, %peer, "a callback failed again: {error}"),
+        }
+        let pause = next_pause(self.retry.map(|(pause, _)| pause));
         self.retry = Some((pause, Instant::now() + pause));
         if had_changes {
             let resend = |state: &mut State| {
